@@ -11,7 +11,7 @@ import pytest
 from forestlib._imports import MOVED
 
 PACKAGE = Path(__file__).parents[1] / "forestlib"
-PARTS = ["_imports", "wording", "checks", "result", "matrix", "finance", "linear", "stand", "mixed", "estate"]
+PARTS = ["_imports", "wording", "checks", "units", "result", "matrix", "finance", "linear", "stand", "mixed", "estate"]
 PARTS += ["tables", "survey", "inputs", "papers", "display", "publish", "sweeps", "coursework", "cli"]
 HEAVY = {"matplotlib", "IPython", "nbformat", "papermill", "jupyter_client", "dask", "loky", "tqdm"}
 HEAVY |= {"concurrent.futures.process", "multiprocessing.pool", "forestlib.sweeps"}
