@@ -11,8 +11,20 @@ import pytest
 from forestlib._imports import MOVED
 
 PACKAGE = Path(__file__).parents[1] / "forestlib"
-PARTS = ["_imports", "wording", "checks", "units", "result", "matrix", "finance", "linear", "stand", "mixed", "estate"]
-PARTS += ["tables", "species", "survey", "inputs", "papers", "display", "publish", "sweeps", "coursework", "cli"]
+PARTS = [
+    "_imports",
+    "wording",
+    "checks",
+    "units",
+    "result",
+    "matrix",
+    "finance",
+    "linear",
+    "stand",
+    "mixed",
+    "estate",
+]
+PARTS += ["tables", "survey", "inputs", "papers", "display", "publish", "sweeps", "coursework", "cli"]
 HEAVY = {"matplotlib", "IPython", "nbformat", "papermill", "jupyter_client", "dask", "loky", "tqdm"}
 HEAVY |= {"concurrent.futures.process", "multiprocessing.pool", "forestlib.sweeps"}
 

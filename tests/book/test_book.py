@@ -18,7 +18,7 @@ from forestlib.publish.execute import execute, figures, ledgers, tables
 
 ROOT = Path(__file__).parents[2]
 CHAPTERS = list(contents(ROOT))
-RELEASED = yaml.safe_load((ROOT / "tests" / "released" / "surface.yaml").read_text("utf-8"))
+RELEASES = [yaml.safe_load(path.read_text("utf-8")) for path in sorted(ROOT.glob("tests/released/*.yaml"))]
 
 
 @functools.cache
@@ -46,7 +46,7 @@ def test_chapter_accounts_for_every_printed_value(chapter, paper, expected):
     pd.testing.assert_frame_equal(cells.drop(columns=["computed", "status"]), printed(paper))
 
 
-@pytest.mark.parametrize(("chapter", "headers"), RELEASED["tables"].items())
+@pytest.mark.parametrize(("chapter", "headers"), [item for one in RELEASES for item in one["tables"].items()])
 def test_released_tables_keep_their_columns(chapter, headers):
     written = tables(executed(chapter))
     for name, header in headers.items():

@@ -12,7 +12,10 @@ import yaml
 from forestlib import cli
 from forestlib.publish.chapters import installed_book, load_chapter
 
-SURFACE = yaml.safe_load(Path(__file__).with_name("surface.yaml").read_text("utf-8"))
+RELEASES = [yaml.safe_load(path.read_text("utf-8")) for path in sorted(Path(__file__).parent.glob("*.yaml"))]
+NAMES = [entry for release in RELEASES for entry in release["names"]]
+FLAGS = [item for release in RELEASES for item in release["flags"].items()]
+PARAMETERS = [item for release in RELEASES for item in release["parameters"].items()]
 
 
 def assert_accepts(function, arguments):
@@ -26,7 +29,7 @@ def assert_accepts(function, arguments):
     assert {p.name for p in plain if p.default is p.empty} <= set(before)
 
 
-@pytest.mark.parametrize("entry", SURFACE["names"], ids=lambda entry: re.match(r"[\w.:]+", entry)[0])
+@pytest.mark.parametrize("entry", NAMES, ids=lambda entry: re.match(r"[\w.:]+", entry)[0])
 def test_released_name_takes_its_arguments(entry):
     module, _, rest = entry.partition(":")
     own, *members = re.finditer(r"(\w+)(?:\((.*?)\))?", rest)
@@ -36,7 +39,7 @@ def test_released_name_takes_its_arguments(entry):
             assert_accepts(item, match[2])
 
 
-@pytest.mark.parametrize(("command", "flags"), SURFACE["flags"].items())
+@pytest.mark.parametrize(("command", "flags"), FLAGS)
 def test_released_command_takes_its_flags(command, flags):
     parser = cli._parser()
     for word in command.split()[1:]:
@@ -46,7 +49,7 @@ def test_released_command_takes_its_flags(command, flags):
     assert {(a.option_strings or [a.dest])[0] for a in actions if a.required} <= set(flags.split())
 
 
-@pytest.mark.parametrize(("chapter", "names"), SURFACE["parameters"].items())
+@pytest.mark.parametrize(("chapter", "names"), PARAMETERS)
 def test_released_chapter_takes_its_parameters(chapter, names):
     assert set(names.split()) <= set(load_chapter(chapter, installed_book()).parameters)
 

@@ -1,4 +1,4 @@
-# What release 0.1.0 offers. Entries may be added for a later release; none is ever changed or removed.
+# What commit 89feeb1 offers. No entry is ever changed or removed.
 # An argument that ends in = has a default, and those after * are keywords.
 names:
 - forestlib:CompetitionFit(model, observed, predicted, stems, standard_errors, converged, on_bound, notes) .growth_curve(free_growth) .growth_shares .larger_basal_area .r_squared .scale .ss_residual .ss_total .to_frame()
