@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from forestlib.coursework.assign import assign
+from forestlib.coursework.setting.assign import assign
 
 
 def seconds(assignment: str, students: int, folder: Path) -> float:

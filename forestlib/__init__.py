@@ -11,6 +11,8 @@ from forestlib import _imports
 if TYPE_CHECKING:
     from forestlib.checks import InputError
     from forestlib.finance import annuity_value, discount_factor, perpetual_value
+    from forestlib.fitting.estimate import StandEstimate, estimate_stand
+    from forestlib.fitting.mixed_fit import MixedFit, fit_mixed
     from forestlib.inputs.estate import read_estate
     from forestlib.matrix import MatrixAnalysis, analyse, keyfitz_delta, project
     from forestlib.mixed import CuttingPlan, MixedModel, optimal_cutting
@@ -27,10 +29,8 @@ if TYPE_CHECKING:
         approximate_growth_rate,
         sustainable_value,
     )
-    from forestlib.survey.estimate import StandEstimate, estimate_stand
-    from forestlib.survey.mixed_fit import MixedFit, fit_mixed
-    from forestlib.survey.trees import read_trees
     from forestlib.sweeps.function import Sweep, sweep
+    from forestlib.treelist.reader import read_trees
 
 sys.meta_path.insert(0, _imports.OldPaths())
 __getattr__, __dir__ = _imports.on_demand(__name__)

@@ -209,8 +209,8 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _assign(options: argparse.Namespace) -> None:
-    from forestlib.coursework.assign import assign
-    from forestlib.coursework.kernel import Limits
+    from forestlib.coursework.marking.kernel import Limits
+    from forestlib.coursework.setting.assign import assign
 
     limits = Limits(options.time_limit, options.memory_limit)
     course = options.chapter, options.students, options.seed, options.out
@@ -218,8 +218,8 @@ def _assign(options: argparse.Namespace) -> None:
 
 
 def _grade(options: argparse.Namespace) -> None:
-    from forestlib.coursework.grade import grade
-    from forestlib.coursework.kernel import Limits
+    from forestlib.coursework.marking.grade import grade
+    from forestlib.coursework.marking.kernel import Limits
 
     limits = Limits(options.time_limit, options.memory_limit)
     platform = options.students, options.column

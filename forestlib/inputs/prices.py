@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from forestlib import checks
 from forestlib.checks import Floats, InputError
-from forestlib.survey import vocabulary
-from forestlib.survey.crowding import species_key
+from forestlib.fitting.crowding import species_key
 from forestlib.tables.encodings import FilePath
 from forestlib.tables.reader import read_table
 from forestlib.tables.table import Table
 from forestlib.tables.words import key, split_unit, words
+from forestlib.treelist import vocabulary
 from forestlib.wording import listing
 
 INCH, CUBIC_FOOT = 2.54, 0.3048**3  # cm, m³

@@ -5,11 +5,11 @@ import pandas as pd
 
 from forestlib import checks
 from forestlib.checks import Floats
+from forestlib.fitting.crowding import crowding
 from forestlib.mixed import MixedModel
 from forestlib.papers import bollandsas2008, pine
 from forestlib.stand.classes import tree_basal_area
 from forestlib.stand.model import StandModel
-from forestlib.survey.crowding import crowding
 
 CURVE = pine.CURVES["II"]
 CLASSES = pine.classes_for(CURVE)

@@ -1,1 +1,1 @@
-"""A tree list turned into surveys, and surveys into a model."""
+"""Tidy trees turned into surveys: the design's weights, the visits, and each stem through time."""

@@ -10,7 +10,7 @@ from forestlib import checks
 from forestlib.checks import Floats, InputError
 from forestlib.result import Result
 from forestlib.stand.classes import tree_basal_area
-from forestlib.survey.design import Radii, check_radii, weigh
+from forestlib.survey.design import weigh
 from forestlib.survey.following import (
     FLAGS,
     earlier,
@@ -20,8 +20,9 @@ from forestlib.survey.following import (
     seen_before,
     usual_growth,
 )
-from forestlib.survey.protocol import highest_threshold, uncounted_side_stems
+from forestlib.survey.rule_changes import highest_threshold, uncounted_side_stems
 from forestlib.survey.visits import CAMPAIGN, find_units, find_visits, number_rounds
+from forestlib.treelist.circles import Radii, check_radii
 from forestlib.wording import counted, name_rows
 
 OPEN = 3  # m²/ha: trees of any size that add up to less are hardly a forest

@@ -16,8 +16,8 @@ import nbformat
 import pytest
 
 from forestlib import InputError
-from forestlib.coursework.assign import assign
-from forestlib.coursework.grade import grade
+from forestlib.coursework.marking.grade import grade
+from forestlib.coursework.setting.assign import assign
 from forestlib.publish.chapters import installed_book
 from forestlib.publish.launch import Repository, install_cell, is_install, stamp_notebooks
 

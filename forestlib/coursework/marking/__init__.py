@@ -1,0 +1,1 @@
+"""Submissions turned into marks and feedback."""

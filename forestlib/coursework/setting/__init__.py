@@ -1,0 +1,1 @@
+"""An assignment, and each student's variant of it."""

@@ -1,0 +1,1 @@
+"""Surveys turned into a model: estimates, regressions and hindcasts."""
