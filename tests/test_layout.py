@@ -11,8 +11,19 @@ import pytest
 from forestlib._imports import MOVED
 
 PACKAGE = Path(__file__).parents[1] / "forestlib"
-PARTS = ["_imports", "wording", "checks", "units", "species", "result", "matrix", "finance", "linear"]
-PARTS += ["stand", "mixed", "estate", "tables", "treelist", "survey", "fitting", "inputs", "papers"]
+PARTS = ["_imports", "wording", "checks", "units", "result", "matrix", "finance", "linear"]
+PARTS += [
+    "stand",
+    "mixed",
+    "estate",
+    "tables",
+    "species",
+    "treelist",
+    "survey",
+    "fitting",
+    "inputs",
+    "papers",
+]
 PARTS += ["display", "plan", "publish", "sweeps", "coursework", "form", "cli"]
 HEAVY = {"matplotlib", "IPython", "nbformat", "papermill", "jupyter_client", "dask", "loky", "tqdm"}
 HEAVY |= {"concurrent.futures.process", "multiprocessing.pool", "forestlib.sweeps"}

@@ -87,4 +87,43 @@ parameters:
   harvest_plan: trees plot_area basal_area_factor plot_radii stand_name columns diameter_unit sheet encoding survey_years largest_diameter threshold stand stand_area species_labels growth_from growth_plot_area growth_columns growth_diameter_unit species_pairs site_index latitude form_factor carbon_factor prices currency fixed_cost interest units goal cycle max_cut min_basal_area retain smallest_cut keep_volume keep_species keep_rare main_share free_species bootstrap_samples seed
   cover_or_clearfell: site_index latitude interest regeneration_cost carbon_price cycle planted_stems selection_cost sawn_share dead_wood_decay
   harvest_schedule: estate interest horizon step flow_tolerance non_declining ending_stock old_forest old_age carbon_target target_year min_age
-tables: {}
+tables:
+  optimal_harvest:
+    net_present_values: quality,basal_area,recruitment,sustainable_npv,optimal_npv,increase,feasible
+  your_stand:
+    surveys: year,interval,stems,basal_area,removed_stems,removed_basal_area,ingrowth,deaths,increment,plots
+  mixed_stand:
+    mixed_coefficients: Equation,Term,spruce,pine,birch,other
+    mixed_cuts: year,basal_area_before,basal_area_after,cut_stems,income,volume_cut
+    mixed_rules: rule,npv
+    mixed_species: species,members,stems,basal_area,increment,mortality,ingrowth
+    mixed_slopes: equation,term,published,estimate,standard_error,from_data
+    mixed_hindcast: forecast,increment_r2,plot_growth_error,misplaced_growth,basal_area_error
+  harvest_plan:
+    plan_stand: species,stems_from_5_cm,stems_from_20_cm,stems_from_35_cm,stems_from_50_cm,stems,basal_area,volume,value
+    marking: species,from_cm,to_cm,stems,cut_stems,cut_volume
+    plan_rule: species,diameter_cm,share,cut_stems,cut_volume
+    plan: year,basal_area_before,basal_area_after,volume_before,volume_cut,volume_uncut,income
+    plan_options: Figure,This plan,No cuts,Fell all over 30 cm,Most income
+    species: year,species,basal_area_before,basal_area_after,basal_area_uncut
+    plan_limits: parameter,cost
+    plan_hindcast: forecast,increment_r2,plot_growth_error,misplaced_growth,basal_area_error
+    plan_doubtful_rows: row,plot,tree,year,previous_cm,dbh_cm,problem
+    plan_summary: Figure,Estimate,Low,High
+    plan_notes: topic,note
+    plan_stands: stand
+  cover_or_clearfell:
+    break_even_planting: Start,Site,1%,2%,3%,5%
+    claims: Claim,With our prices,Evidence
+    carbon_pools: Pool,"Decay, k (1/year)",Half-life (years),"Saved, β"
+    carbon_price_effects: €/t CO₂,The better system Name,The better system €/ha,Clear-felling Break-even (€/ha),Clear-felling Best age,Continuous cover Left (m²/ha),Continuous cover m³/ha a year,Continuous cover t C/ha
+    systems: system,npv,rotation,mean_yield,mean_carbon,in_trees,in_dead_wood,in_products
+    systems_standing: system,npv,felling_year
+  harvest_schedule:
+    dual_land_values: Stand type,Rotation (years) Programme,Rotation (years) Faustmann,Land (€/ha) Dual price,Land (€/ha) Faustmann
+    schedule: year,volume_cut,area_cut,growing_stock,present_value,old_area,carbon
+    schedule_fellings: year,species,region,age_from,age_to,area_cut
+    limit_costs: Limit,Level,Cost (€/ha),Cost (share),Shadow price,Unit
+    schedule_prices: Year,Fall of the cut (€/m³),Rise of the cut (€/m³),Ending stock (€/m³)
+    allowable_cut: Estate,Flow,First cut (million m³ a year) Before,First cut (million m³ a year) After,Gain €/ha
+    schedule_against_rules: Plan,Value (€/ha),Best on equal terms,Mean cut (m³/ha a year),Largest change,Ending stock (m³/ha)
