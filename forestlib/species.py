@@ -61,10 +61,10 @@ class Species:
 Meanings = dict[str, set[Species]]
 
 
-def species_key(label: str) -> str:
+def species_key(name: str) -> str:
     """What two spellings of a species share: `Red oak` and `red_oak`, or the codes `012`, `12` and `12.0`."""
-    code = re.fullmatch(r"0*(\d+)([.,]0+)?", label.strip())
-    return code[1] if code else key(label) or label
+    code = re.fullmatch(r"0*(\d+)([.,]0+)?", name.strip())
+    return code[1] if code else key(name) or name
 
 
 def identify(labels: Iterable[str]) -> dict[str, Species]:

@@ -1,29 +1,25 @@
 """Each measured tree among its neighbours, and the stand as stems by species and class."""
 
-import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from forestlib.checks import Floats
+from forestlib.mixed.dynamics import EMPTY
+from forestlib.species import species_key as species_key
 from forestlib.stand.classes import DiameterClasses, tree_basal_area
 from forestlib.survey.surveys import Surveys
-from forestlib.tables.words import key
 
 Numbers = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 ALL_TREES = "all trees"  # the one species of a file that names none
 UNKNOWN = "unknown"
 CLASS_WIDTH = 5.0  # cm, as in the Norwegian model
 LEAST_TOP = 70.0  # cm: classes reach this far even in a young stand, so that its trees have room to grow
 MOST_CLASSES = 60
-
-
-def species_key(name: str) -> str:
-    """What two spellings of a species share: `Red oak` and `red_oak`, or the codes `012`, `12` and `12.0`."""
-    code = re.fullmatch(r"0*(\d+)([.,]0+)?", name.strip())
-    return code[1] if code else key(name) or name
 
 
 def species_names(rows: pd.DataFrame) -> NDArray[np.object_]:
@@ -40,18 +36,38 @@ def classes_for(threshold: float, largest: float, width: float = CLASS_WIDTH) ->
     return DiameterClasses(width, int(np.clip(count, 2, MOST_CLASSES)), threshold)
 
 
-def crowding(
-    visit: Numbers, diameter: Floats, stems: Floats, classes: DiameterClasses
-) -> tuple[Floats, Floats]:
-    """For each tree, the basal area (m²/ha) of the higher classes of its visit, and that of all classes.
+class Place(NamedTuple):
+    """Where trees stand among their neighbours: the arguments of a `Regression` that follow the species."""
+
+    size: Floats
+    """The diameter (cm)."""
+    bal: Floats
+    """The basal area of the higher classes (m²/ha)."""
+    ba: Floats
+    """That of all classes."""
+    rank: Floats
+    """The share of `ba` in thicker trees, and half of that in equally thick ones."""
+
+    def at(self, rows: Mask | Numbers | slice) -> "Place":
+        """The place of some of the trees."""
+        return Place(*(part[rows] for part in self))
+
+
+def places(visit: Numbers, diameter: Floats, stems: Floats, classes: DiameterClasses) -> Place:
+    """The place of each tree among those of its `visit`.
 
     `stems` is what each tree stands for per hectare. Trees below the first class crowd no one.
     """
-    place, width = classes.classify(diameter) + 1, classes.count + 1
-    areas = stems * tree_basal_area(diameter) * (place > 0)
-    table = np.bincount(visit * width + place, areas, (visit.max(initial=0) + 1) * width).reshape(-1, width)
+    number, width = classes.classify(diameter) + 1, classes.count + 1
+    areas = stems * tree_basal_area(diameter) * (number > 0)
+    table = np.bincount(visit * width + number, areas, (visit.max(initial=0) + 1) * width).reshape(-1, width)
     below = table.cumsum(axis=1)
-    return below[visit, -1] - below[visit, place], below[visit, -1]
+    ba, through = below[visit, -1], below[:, -1].cumsum()[visit]
+    # With all trees in order of visit and size, those above one lie between it and the end of its visit.
+    tie = np.unique(visit * (diameter.max(initial=0) + 1) + diameter, return_inverse=True)[1]
+    tied = np.bincount(tie, areas)
+    above = through - (tied.cumsum() - tied / 2)[tie]
+    return Place(diameter, ba - below[visit, number], ba, np.maximum(above, 0) / (ba + EMPTY))
 
 
 def standing(surveys: Surveys) -> pd.DataFrame:
@@ -78,7 +94,7 @@ def standing(surveys: Surveys) -> pd.DataFrame:
                 for size in spread
             ]
         )
-    return rows.filter(["plot", "species", "dbh_cm", "stems", "height_m", "volume_m3"])
+    return rows.filter(["plot", "species", "dbh_cm", "stems", "height_m", "volume_m3", "grade", "cull"])
 
 
 def tally(

@@ -38,14 +38,14 @@ def fit_glm(
     deaths: bool = False,
     clusters: NDArray[np.intp] | None = None,
     cluster_spread: float = 1.0,
-    repeats: float = 1.0,
+    repeats: Floats | float = 1.0,
 ) -> tuple[list[Floats], list[Floats]]:
     """The most probable coefficients of each term, and their standard errors.
 
     Amounts have a log link and a variance in proportion to their mean, whose factor is estimated. `deaths`
     are 0 or 1, with a complementary log-log link. Each of the `clusters`, such as the trees of one plot
     in one period, gets a random constant, so that many trees of one plot do not count as many plots. Likewise,
-    `repeats` amounts of one tree count as one.
+    `repeats` rows count as one; it may differ by row.
 
     It is Fisher scoring with an active set. The clusters are eliminated first, so they may be many.
     """
@@ -74,9 +74,9 @@ def fit_glm(
             -(((beta - mean) / spread) ** 2).sum() / 2 - tight * effects @ effects / 2,
         )
         if not deaths:
-            return observed @ total - rate.sum(), prior, observed - rate, rate
+            return ((observed * total - rate) / repeats).sum(), prior, observed - rate, rate
         dying = -np.expm1(-rate)
-        likelihood = observed @ np.log(dying) - (1 - observed) @ rate
+        likelihood = ((observed * np.log(dying) - (1 - observed) * rate) / repeats).sum()
         return likelihood, prior, (observed - dying) * rate / dying, rate**2 * np.exp(-rate) / dying
 
     beta, effects = np.clip(mean, low, high), np.zeros(groups)
@@ -84,8 +84,8 @@ def fit_glm(
         beta[0] += np.log(max(observed.sum(), 0.1) / np.exp(offset + design @ beta).sum())
     likelihood, prior, score, weight = state(beta, effects)
     for _ in range(50):
-        scatter = 1.0 if deaths else repeats * _scatter(observed, weight)
-        score, weight = score / scatter, weight / scatter
+        scatter = 1.0 if deaths else scatter_of(observed, weight)
+        score, weight = score / scatter / repeats, weight / scatter / repeats
         weighted = values * weight[:, None]
         curvature = transposed @ sparse.csr_array(
             (weighted.ravel(), design.indices, design.indptr), design.shape
@@ -110,7 +110,7 @@ def fit_glm(
     return np.split(beta, ends[:-1]), np.split(errors, ends[:-1])
 
 
-def _scatter(observed: Floats, expected: Floats) -> float:
+def scatter_of(observed: Floats, expected: Floats) -> float:
     """The variance over the mean. Ten imagined rows that vary like counts steady it in a small sample."""
     squares = (
         (observed - expected) ** 2 / np.maximum(expected, 0.05 * expected.mean() if expected.size else 1)

@@ -1,24 +1,23 @@
 """How well a fit foretells plots or years that it did not see."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from forestlib import checks
 from forestlib.checks import Floats, InputError
-from forestlib.fitting.crowding import Numbers
-from forestlib.fitting.regressions import Observations
+from forestlib.fitting.crowding import Mask, places
+from forestlib.fitting.learning import Learner
+from forestlib.fitting.observations import Observations
 from forestlib.result import Result
 from forestlib.stand.classes import tree_basal_area
 from forestlib.stand.growth_fit import GrowthData
 
-Mask = NDArray[np.bool_]
-Forecast = Callable[[Mask, Mask], tuple[Floats, Floats]]
-"""From the records to learn from and those to foretell: their increment (cm/year) and mortality (a year)."""
-
+POOR = (
+    1.25  # a hindcast that foretold more than this times the growth seen, or less than its inverse, is poor
+)
 FOLDS = 5
 FEWEST = 10  # remeasured trees to learn from, and to score
 CREDIBLE = (-0.2, 2.5)  # cm/year: growth is scored on the trees that change by this much
@@ -75,9 +74,80 @@ class Hindcast(Result):
         )
 
 
-def hindcast(seen: Observations, species: Numbers, forecast: Forecast, by: str | None) -> Hindcast | None:
-    """Score `forecast` on records that it did not learn from; None if there are too few."""
-    visits = seen.surveys.visits
+@dataclass(frozen=True)
+class LongHindcast:
+    """A fit to the earlier surveys, whose trees were grown on to the last, less those that really left."""
+
+    years: float
+    """How far ahead it looked."""
+    ratio: float
+    """The growth in basal area that was foretold, over that which was seen."""
+    plot_error: float
+    """The root mean square error of a plot's growth, over the mean growth."""
+
+    @property
+    def poor(self) -> bool:
+        """Whether it missed by so much that a reader must be told."""
+        return not 1 / POOR <= self.ratio <= POOR
+
+    def __str__(self) -> str:
+        way = "more" if self.ratio > 1 else "less"
+        return (
+            f"Fitted to the earlier surveys alone, the model foretold {abs(self.ratio - 1):.0%} {way} growth than "
+            f"came in the {self.years:.0f} years that followed."
+        )
+
+
+def long_hindcast(
+    learner: Learner, ahead: Mask | None = None, learn: Mask | None = None
+) -> LongHindcast | None:
+    """Foretell the visits `ahead` from the visits to `learn` from; None if either show too little.
+
+    By default these are the later and the earlier half of each plot's intervals.
+    """
+    seen, visits = learner.seen, learner.seen.surveys.visits
+    if ahead is None:
+        plots = visits.groupby("plot")
+        ahead = (plots.cumcount() >= plots["year"].transform("size") // 2).to_numpy()
+    ahead = ahead & (seen.until > 0)
+    use = _before(seen, ahead) & (True if learn is None else learn[seen.visit])
+    scored = ahead[seen.visit] & seen.measured
+    if any(part.sum() < FEWEST or seen.change[part].sum() <= 0 for part in (use & seen.measured, scored)):
+        return None
+    learnt, turn = learner(use), pd.Series(ahead).groupby(visits["plot"]).cumsum().to_numpy() * ahead
+    gap = np.zeros(seen.unit.max() + 1)  # cm by which each tree is foretold to be thicker than it was
+    grew, foretold = np.zeros((2, seen.surveys.plots))
+    for number in range(1, turn.max() + 1):
+        rows = np.flatnonzero(turn[seen.visit] == number)
+        size = np.maximum(seen.size[rows] + gap[seen.unit[rows]], 0.1)
+        place, kept = places(seen.visit[rows], size, seen.left[rows], seen.classes), seen.measured[rows]
+        rows, size = rows[kept], size[kept]
+        change = learnt.growth_of(rows, place.at(kept)) * seen.years[rows]
+        gap[seen.unit[rows]] += change - seen.change[rows]
+        for total, start, gain in (grew, seen.size[rows], seen.change[rows]), (foretold, size, change):
+            np.add.at(total, seen.plot[rows], seen.weight[rows] * gain * (2 * start + gain))
+    tested = foretold > 0
+    error = np.sqrt(np.mean((foretold - grew)[tested] ** 2)) / grew[tested].mean()
+    years = seen.until[ahead].sum() / visits["plot"][ahead].nunique()
+    return (
+        LongHindcast(float(years), float(foretold.sum() / grew.sum()), float(error))
+        if grew.sum() > 0
+        else None
+    )
+
+
+def _before(seen: Observations, ahead: Mask) -> Mask:
+    """The records that tell nothing of the visits `ahead`, or of any after them."""
+    later = pd.Series(ahead).groupby(seen.surveys.visits["plot"]).cummax().to_numpy()
+    # A tree that was missed at one survey would carry the next one into the fit.
+    spans = seen.measured & (seen.years > seen.until[seen.visit] + 1e-6)
+    return ~later[seen.visit] & ~spans
+
+
+def hindcast(learner: Learner, by: str | None) -> Hindcast | None:
+    """Score the fit on records that it did not learn from; None if there are too few."""
+    seen = learner.seen
+    visits, species = seen.surveys.visits, seen.species
     intervals = (visits["until"] > 0).groupby(visits["plot"]).sum()
     if by is None:
         repeated = (intervals > 1).sum() >= 0.9 * (intervals > 0).sum()
@@ -85,10 +155,10 @@ def hindcast(seen: Observations, species: Numbers, forecast: Forecast, by: str |
     forecasts, tested = np.full((len(METHODS), 2, len(species)), np.nan), np.zeros(len(species), dtype=bool)
     for learn, test in _splits(seen, checks.choice("way to hold data out", by, DESIGNS)):
         if (learn & seen.measured).sum() >= FEWEST and seen.change[learn & seen.measured].sum() > 0:
-            forecasts[0][:, test], forecasts[1][:, test] = (
-                forecast(learn, test),
-                _one_species(seen, learn, test),
-            )
+            learnt, place = learner(learn), seen.place.at(test)
+            dying = learnt.mortality.regression(learnt.group[test], *place)
+            forecasts[0][:, test] = learnt.growth_of(test, place), dying
+            forecasts[1][:, test] = _one_species(seen, learn, test)
             forecasts[2][:, test] = 0
             tested |= test
     speed = seen.change / seen.years
@@ -129,9 +199,7 @@ def _splits(seen: Observations, by: str) -> Iterator[tuple[Mask, Mask]]:
     plot = seen.surveys.visits["plot"].to_numpy()
     if by == "years":
         last = (seen.until > 0) & np.isnan(np.append(seen.until[1:], np.nan))
-        # A tree that was missed at the survey before the last would carry the last one into the fit.
-        spans = seen.measured & (seen.years > seen.until[seen.visit] + 1e-6)
-        yield ~last[seen.visit] & ~spans, last[seen.visit]
+        yield _before(seen, last), last[seen.visit]
         return
     rank = np.cumsum(np.bincount(plot, seen.until > 0) > 0)[plot]
     fold = (rank[seen.visit] if by == "plots" else seen.unit) % FOLDS

@@ -1,44 +1,33 @@
-"""A mixed stand's model, fitted to its remeasured plots."""
+"""A mixed stand's model: a prior, updated by its remeasured trees and its cores."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from forestlib import checks
 from forestlib.checks import Floats, InputError
-from forestlib.fitting import crowding
+from forestlib.fitting import crowding, priors, remarks
 from forestlib.fitting.crowding import Numbers
-from forestlib.fitting.groups import MAIN_SPECIES, group_species
-from forestlib.fitting.hindcast import Forecast, Hindcast, Mask, hindcast
-from forestlib.fitting.regressions import (
-    MOST_AFTER_THINNING,
-    PUBLISHED,
-    SELF_THINNING,
-    Fitted,
-    Observations,
-    within,
-)
+from forestlib.fitting.groups import MAIN_SPECIES
+from forestlib.fitting.hindcast import Hindcast, LongHindcast, hindcast, long_hindcast
+from forestlib.fitting.learning import Learner, Learnt
+from forestlib.fitting.observations import USUAL_YEARS, Observations, has_core
+from forestlib.fitting.regressions import SLOPES
+from forestlib.fitting.uncertainty import STATED, WIDE, Uncertainty, uncertainty
 from forestlib.mixed import MixedModel
 from forestlib.result import Result
+from forestlib.stand.classes import tree_basal_area
 from forestlib.survey.design import weigh
 from forestlib.survey.surveys import Surveys, link_surveys
 from forestlib.survey.visits import visit_numbers
 from forestlib.treelist.circles import Radii
-from forestlib.wording import counted, listing
+from forestlib.wording import counted
 
-FEWEST_TREES = 10  # measured twice
-FEW_EVENTS = 10  # deaths, or recruits
-_EFFECTS = {
-    ("increment", "bal"): "how larger trees slow a tree's growth",
-    ("increment", "ba"): "how a denser stand slows growth",
-    ("mortality", "bal"): "how larger trees raise a tree's risk of death",
-    ("mortality", "ba"): "how a denser stand raises deaths",
-    ("recruitment", "ba"): "how a denser stand holds back ingrowth",
-    ("recruitment", "log_share"): "how a species' ingrowth follows its share of the stand",
-}
+FEWEST_TREES = 10  # measured twice, or cored
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +42,28 @@ class MixedFit(Result):
     typical: str
     """The model's species whose growth is nearest the mean. It stands for any that the data lack."""
     slopes: pd.DataFrame
-    """For each effect of crowding: the `published` slope, the `estimate`, its `standard_error`, and
-    `from_data`, the share of the published slope's variance that the plots removed."""
+    """For each effect of crowding: the prior's slope (`published`), the `estimate`, its `standard_error`, and
+    `from_data`, the share of the prior's variance that the plots removed."""
     surveys: Surveys
     notes: tuple[str, ...]
     """What the plots could not tell."""
     _seen: Observations = field(repr=False)
-    _forecast: Forecast = field(repr=False)
+    _forecast: Learner = field(repr=False)
+    sites: Mapping[str, float] = field(default_factory=dict)
+    """For each plot, by its name, the factor on growth that its own past is expected to keep."""
+    stated: bool = False
+    """Whether the model was `scaled_to` a known increment."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "sites" not in state:  # a sweep's checkpoint of release 9ba4551: its model stays as it was
+            seen = Observations(state["surveys"], state["model"].classes)
+            learner = Learner(seen, priors.from_typical(priors.typical(), seen.names, {}), MAIN_SPECIES, ())
+            state |= {"_seen": seen, "_forecast": learner, "sites": {}}
+        vars(self).update(state)
+
+    @cached_property
+    def _learnt(self) -> Learnt:
+        return self._forecast(np.ones(len(self._seen.size), dtype=bool))
 
     @cached_property
     def hindcast(self) -> Hindcast | None:
@@ -72,20 +76,106 @@ class MixedFit(Result):
 
     def hindcast_by(self, held_out: str | None) -> Hindcast | None:
         """The hindcast that holds out "years", "plots" or "trees"."""
-        species = pd.factorize(crowding.species_names(self.surveys.records))[0]
-        return hindcast(self._seen, species, self._forecast, held_out)
+        return hindcast(self._forecast, held_out)
+
+    @cached_property
+    def long_hindcast(self) -> LongHindcast | None:
+        """The later half of each plot's intervals, foretold from the earlier; None without two intervals."""
+        return long_hindcast(self._forecast)
+
+    def hindcast_from(self, year: float, since: float = -np.inf) -> LongHindcast | None:
+        """The growth after each plot's last survey up to `year`, foretold from the surveys `since` until then."""
+        start = self.surveys.visits["year"].to_numpy()
+        return long_hindcast(
+            self._forecast, np.floor(start + self._seen.until) > year, np.floor(start) >= since
+        )
+
+    def model_for(self, plots: Iterable[object]) -> MixedModel:
+        """The model on the site of the `plots` with these names. A plot that the fit did not see is average."""
+        return self.model.scaled(float(np.mean([self.sites.get(str(plot), 1.0) for plot in plots] or 1)))
+
+    def scaled_to(self, increment: float, growth_of: Callable[[MixedModel], float]) -> "MixedFit":
+        """The fit that knows the stand's `increment` too, as from a yield table; `growth_of` gives a model's.
+
+        Without growth of its own it takes that increment. With some, it weighs the two by their errors.
+        """
+        sites, pace = self._learnt.sites, 1.0
+        own = self.uncertainty(10).growth ** 2
+        target = increment * (growth_of(self.model) / increment) ** (
+            STATED**2 / (STATED**2 + own) if sites.years else 0
+        )
+        model = self.model
+        for _ in range(4):  # the increment is all but in proportion to the pace
+            pace *= target / growth_of(model)
+            model = _model(self._learnt, self.model.step, pace)
+        return replace(self, model=model, stated=True)
+
+    def uncertainty(self, years: float) -> Uncertainty:
+        """How far the mean level of each rate over the next `years` may lie from the model's."""
+        years = checks.single("years", checks.positive("years", years))
+        return uncertainty(self._learnt, self.long_hindcast, years, self.stated)
+
+    def growth_range(self, years: float) -> tuple[float, float, float]:
+        """The low, expected and high basal area that today's trees add while they live (m²/ha a year over `years`).
+
+        The range holds 19 times in 20. It carries the error of the plots, of the years and of the model.
+        """
+        level = self.uncertainty(years).growth
+        checks.require(
+            "years", np.array(years), np.array(years <= 1000), "which no forecast reaches. Give fewer."
+        )
+        seen, model, now, plots = self._seen, self.model, self._seen.latest, self.surveys.plots
+        rows, plot, size, stems = self.surveys.records[now], seen.plot[now], seen.size[now], seen.left[now]
+        kinds, site, steps = self._numbers(rows), self._sites(rows), int(np.ceil(years / USUAL_YEARS))
+        added, step = np.zeros(len(size)), years / steps
+        for _ in range(steps):
+            increment, living = self._rates(kinds, crowding.places(plot, size, stems, model.classes))
+            stems, later = stems * living**step, size + site * increment * step
+            added, size = added + stems * (tree_basal_area(later) - tree_basal_area(size)), later
+        expected = float(added.sum() / plots / years)
+        stocks = np.bincount(plot, added / site, plots)  # how the plots differ in site is part of the level
+        sampling = stocks.var(ddof=1) / plots / stocks.mean() ** 2 if plots > 1 and expected else 0
+        factor = float(np.exp(WIDE * np.sqrt(level**2 + sampling)))
+        return expected / factor, expected, expected * factor
+
+    @property
+    def basis(self) -> str:
+        """Where the model's growth comes from, in a sentence."""
+        return remarks.basis(self._learnt, self._forecast.source.title, self.stated)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """What a reader must know first: that the hindcast was poor, or that little or no growth was measured."""
+        return tuple(remarks.cautions(self._learnt, self.long_hindcast, self.uncertainty(10), self.stated))
+
+    @property
+    def remeasured(self) -> int:
+        """How many changes in diameter between two surveys the fit rests on."""
+        return int(self._seen.measured.sum())
+
+    @property
+    def cores(self) -> int:
+        """How many trees' past growth it rests on."""
+        return int(self._seen.increments.cored.sum())
+
+    @property
+    def matches(self) -> Mapping[str, str]:
+        """The prior's species, or kind of tree, that each species follows. The others follow an average tree."""
+        return self._forecast.source.matched
 
     @property
     def basal_area_range(self) -> tuple[float, float]:
-        """The least and the greatest basal area (m²/ha) in which growth was measured."""
-        areas = self._seen.ba[self._seen.measured]
-        return float(areas.min()), float(areas.max())
+        """The least and the greatest basal area (m²/ha) in which growth was measured; today's, if it was not."""
+        return float(self._measured.ba.min()), float(self._measured.ba.max())
 
     @property
     def diameter_range(self) -> tuple[float, float]:
-        """The least and the greatest diameter (cm) at which growth was measured."""
-        sizes = self._seen.size[self._seen.measured]
-        return float(sizes.min()), float(sizes.max())
+        """The least and the greatest diameter (cm) at which growth was measured; today's, if it was not."""
+        return float(self._measured.size.min()), float(self._measured.size.max())
+
+    @property
+    def _measured(self) -> crowding.Place:
+        return self._seen.increments.place if self.remeasured or self.cores else self._seen.place
 
     def by_plot(self) -> pd.DataFrame:
         """For each plot, the `growth` (cm), `deaths` and `ingrowth` (stems/ha) seen, and those `expected`.
@@ -93,7 +183,7 @@ class MixedFit(Result):
         The columns have two levels. Resampling the rows shows how sure the level of each rate is.
         """
         seen, model, visits = self._seen, self.model, self.surveys.visits
-        place = self._numbers(self.surveys.records), seen.size, seen.bal, seen.ba
+        place = self._numbers(self.surveys.records), *seen.place
         steps = np.where(seen.measured, seen.years, 0) / model.step
         columns = {
             ("growth", "seen"): np.where(seen.measured, seen.change, 0),
@@ -109,13 +199,27 @@ class MixedFit(Result):
             .sum()
             .reindex(years.index, fill_value=0.0)
         )
-        table["ingrowth", "expected"] = years * table["ingrowth", "seen"].sum() / years.sum()
+        table["ingrowth", "expected"] = years * table["ingrowth", "seen"].sum() / max(years.sum(), 1e-9)
         return table
 
     def _numbers(self, rows: pd.DataFrame) -> Numbers:
         """The model's species for each row."""
         names = pd.Series(crowding.species_names(rows)).map(self.groups).fillna(self.typical)
         return pd.Index(self.model.species).get_indexer(names)
+
+    def _sites(self, rows: pd.DataFrame) -> Floats:
+        """The factor on growth for each row."""
+        if "plot" not in rows:
+            return np.ones(len(rows))
+        number, names = pd.factorize(rows["plot"])
+        return np.array([self.sites.get(str(name), 1.0) for name in names] + [1.0])[number]
+
+    def _rates(self, species: Numbers, place: crowding.Place) -> tuple[Floats, Floats]:
+        """The growth of trees in a year on an average site (cm), and their chance to live through it."""
+        model = self.model
+        place = place._replace(size=np.minimum(place.size, model.classes.midpoints[-1]))
+        living = (1 - model.mortality(species, *place)) * model.dynamics.spared(place.ba)
+        return model.increment(species, *place) / model.step, living ** (1 / model.step)
 
     def predict(
         self,
@@ -128,7 +232,8 @@ class MixedFit(Result):
         """Each row's `increment` (cm/year) and `mortality` (share a year), by the regressions of `model`.
 
         A tree is crowded by the rows of its own plot and year, but for those that are dead or removed. A
-        row that is dead or has no diameter gets NaN. The sampling design is given as for `fit_mixed`.
+        row that is dead or has no diameter gets NaN. The sampling design is given as for `fit_mixed`. A plot
+        with the name of one of the fit's own has that plot's site.
         """
         if not isinstance(trees, pd.DataFrame) or "dbh_cm" not in trees:
             raise InputError("trees needs a column dbh_cm. Read the file with read_trees.")
@@ -141,17 +246,10 @@ class MixedFit(Result):
         living = ~np.isnan(size) & ~dead
         stems, visit = weigh(trees, plot_area, basal_area_factor, plot_radii) * ~removed, visit_numbers(trees)
         size = checks.non_negative("dbh_cm", size[living])
-        bal, ba = crowding.crowding(visit[living], size, stems[living], model.classes)
-        place = (
-            self._numbers(trees)[living],
-            np.minimum(size, model.classes.midpoints[-1]),
-            bal,
-            ba,
-        )
-        result.loc[living, "increment"] = model.increment(*place) / model.step
-        result.loc[living, "mortality"] = 1 - ((1 - model.mortality(*place)) * model.dynamics.spared(ba)) ** (
-            1 / model.step
-        )
+        place = crowding.places(visit[living], size, stems[living], model.classes)
+        increment, lives = self._rates(self._numbers(trees)[living], place)
+        result.loc[living, "increment"] = increment * self._sites(trees)[living]
+        result.loc[living, "mortality"] = 1 - lives
         return result
 
     def to_frame(self) -> pd.DataFrame:
@@ -169,8 +267,8 @@ class MixedFit(Result):
         return pd.DataFrame(columns, pd.Index(model.species, name="species"))
 
     def __str__(self) -> str:
-        check = self.hindcast or "The trees are too few for a hindcast, so the model is untested."
-        return " ".join([str(self.model), str(check), *self.notes])
+        check = self.hindcast or "Too few trees were measured twice for a hindcast, so the model is untested."
+        return " ".join([str(self.model), *self.cautions, str(check), *self.notes])
 
 
 def fit_mixed(
@@ -184,15 +282,21 @@ def fit_mixed(
     step: float = 5,
     main_species: int = MAIN_SPECIES,
     apart: Collection[str] = (),
+    growth_from: Literal["typical"] | priors.Typical | MixedFit | MixedModel | None = None,
+    species_pairs: Mapping[str, str] | None = None,
 ) -> MixedFit:
-    """Fit a `MixedModel` to trees that were measured at least twice.
+    """Fit a `MixedModel` to trees that were measured twice, or once with the past growth of some.
 
     `trees` is a tree list as `read_trees` gives it, or its `Surveys`. For `plot_area` (ha),
     `basal_area_factor`, `plot_radii` and `threshold` (cm), see `link_surveys`.
 
     Increment and death depend on a tree's species and size, on the basal area of higher classes and on that
-    of its plot; ingrowth on the plot's basal area and the species' share of it. Where the plots say little
-    about crowding, the slopes stay near those of Bollandsås et al. (2008), and `notes` says so.
+    of its plot; increment also on its rank and its plot's site; ingrowth on the plot's basal area and the
+    species' share of it. The fit starts from typical growth and stays near it where the trees say little, and
+    `notes` says so. Past growth is in the columns `past_growth_cm` and `growth_years`.
+
+    With `growth_from`, it starts from "typical" growth, another fit or a model, and the trees need show no growth
+    of their own. `species_pairs` says which of its species some of these grow like; the rest are matched by name.
 
     The `main_species` of most basal area keep their names, as do those in `apart` and any with 5% of it. The
     rest form up to four groups by how fast they grow. The model's step is `step` years, or a half, a fifth
@@ -208,111 +312,104 @@ def fit_mixed(
     width = checks.single("class_width", checks.positive("class_width", class_width))
     step = checks.single("step", checks.positive("step", step))
     most = checks.whole("main_species", main_species, 0, 990)
-    if obstacle := why_no_fit(surveys):
+    if growth_from is None and (obstacle := why_no_fit(surveys)):
         raise InputError(
             f"Growth cannot be fitted, because {obstacle}. Give trees that have the same numbers in two or more "
-            "surveys, with a year for each."
+            f"surveys, with a year for each; or the past growth of {remarks.TREES_TO_CORE} or so; "
+            "or growth_from='typical'."
         )
-    classes = crowding.classes_for(surveys.threshold, surveys.records["dbh_cm"].max(), width)
-    seen = Observations(surveys, classes)
-    species, found = pd.factorize(crowding.species_names(surveys.records), sort=True)
-    names = list(found)
-    for name in apart:
-        checks.choice("species", name, names)
-    areas = np.bincount(species, seen.area * seen.latest, len(names)).astype(float)
-
-    def grouped(use: Mask) -> tuple[Numbers, list[str], float]:
-        pace, spread = seen.species_pace(species, len(names), use)
-        return *group_species(names, areas, pace, most, apart), spread
-
-    def forecast(learn: Mask, test: Mask) -> tuple[Floats, Floats]:
-        number, labels, spread = grouped(learn)
-        rates = (
-            seen.increment(species, number, learn, spread),
-            seen.mortality(number[species], len(labels), learn),
-        )
-        place = number[species[test]], seen.size[test], seen.bal[test], seen.ba[test]
-        return rates[0].regression(*place), rates[1].regression(*place)
-
-    every = np.ones(len(species), dtype=bool)
-    number, labels, spread = grouped(every)
-    group, count, now = number[species], len(labels), seen.latest
-    rates = {
-        "increment": seen.increment(species, number, every, spread),
-        "mortality": seen.mortality(group, count, every),
-        "recruitment": seen.recruitment(group, count),
-    }
-    growth = rates["increment"].regression
-    fastest = np.quantile(growth(group, seen.size, seen.bal / 2, seen.ba / 2), 0.99)  # after a heavy cut
-    step /= next((parts for parts in (1, 2, 5) if fastest * step / parts <= width), 10)
-    increment, mortality, recruitment = (within(rate, classes.start, step) for rate in rates.values())
-    paces = np.log(
-        growth(
-            np.arange(count)[:, None],
-            *(part[:: len(group) // 500 + 1] for part in (seen.size, seen.bal, seen.ba)),
-        ).mean(axis=1)
-    )
-    slopes, crowded = _slopes(rates), (float(seen.ba.max()), SELF_THINNING * step)
-    return MixedFit(
-        MixedModel(tuple(labels), classes, step, increment, mortality, (recruitment,), True, crowded),
-        crowding.tally(group[now], seen.size[now], seen.left[now] / surveys.plots, count, classes),
-        {name: labels[i] for name, i in zip(names, number, strict=True)},
-        labels[abs(paces - paces[group].mean()).argmin()],
+    start = growth_from.classes.start if isinstance(growth_from, MixedModel) else surveys.threshold
+    seen = Observations(surveys, crowding.classes_for(start, surveys.records["dbh_cm"].max(), width))
+    for name in *apart, *(species_pairs or {}):
+        checks.choice("species", name, seen.names)
+    learner = Learner(seen, _source(growth_from, seen.names, species_pairs or {}), most, apart)
+    learnt = learner(np.ones(len(seen.size), dtype=bool))
+    model, slopes, now = _model(learnt, step), _slopes(learnt), seen.latest
+    paces = learnt.members @ learnt.pace
+    plots = surveys.records["plot"].groupby(seen.plot).first() if "plot" in surveys.records else {}
+    fit = MixedFit(
+        model,
+        crowding.tally(
+            learnt.group[now], seen.size[now], seen.left[now] / surveys.plots, len(paces), seen.classes
+        ),
+        {name: learnt.labels[i] for name, i in zip(learner.source.names, learnt.number, strict=True)},
+        learnt.labels[abs(paces - paces[learnt.group].mean()).argmin()],
         slopes,
         surveys,
-        tuple(_notes(seen, slopes, rates["increment"].weakened)),
+        tuple(remarks.notes(learnt, slopes)),
         seen,
-        forecast,
+        learner,
+        {str(name): float(learnt.sites.factors[number]) for number, name in plots.items()},
     )
+    vars(fit)["_learnt"] = learnt
+    return fit
 
 
 def why_no_fit(surveys: Surveys) -> str:
-    """What keeps `surveys` from giving a model, as a clause; empty if nothing does."""
-    rows = surveys.records
+    """What keeps `surveys` from giving a model of their own, as a clause; empty if nothing does."""
+    rows, cored = surveys.records, has_core(surveys)
     pairs = rows[rows["next_cm"].notna() & (rows["weight"] > 0)]
-    if surveys.visits["since"].isna().all():
+    count, growth = pairs["unit"].nunique(), (pairs["next_cm"] - pairs["dbh_cm"]).sum()
+    if cored.any():
+        count, growth = count + cored.sum(), growth + rows["past_growth_cm"][cored].sum()
+        if count < FEWEST_TREES:
+            return f"the growth of only {counted(count, 'tree')} is known, and {FEWEST_TREES} are needed"
+    elif surveys.visits["since"].isna().all():
         return "no plot was surveyed twice"
-    if "tree" not in rows:
+    elif "tree" not in rows:
         return "the trees have no numbers to follow them by"
-    if (count := pairs["unit"].nunique()) < FEWEST_TREES:
+    elif count < FEWEST_TREES:
         return f"{counted(count, 'tree was', 'trees were')} measured twice, and {FEWEST_TREES} are needed"
-    return "on average the trees did not grow" * bool((pairs["next_cm"] - pairs["dbh_cm"]).sum() <= 0)
+    return "" if growth > 0 else "on average the trees did not grow"
 
 
-def _slopes(rates: Mapping[str, Fitted]) -> pd.DataFrame:
-    rows = []
-    for name, term in _EFFECTS:
-        prior, error = PUBLISHED[name][term], rates[name].errors[term]
-        rows.append(
-            [prior.mean, float(rates[name].regression.of(term, 0)), error, 1 - (error / prior.spread) ** 2]
-        )
-    index = pd.MultiIndex.from_tuples(list(_EFFECTS), names=["equation", "term"])
-    return pd.DataFrame(rows, index, ["published", "estimate", "standard_error", "from_data"])
-
-
-def _notes(seen: Observations, slopes: pd.DataFrame, weakened: bool) -> list[str]:
-    notes = []
-    if silent := [_EFFECTS[key] for key in slopes.index[slopes["from_data"] < 0.5]]:
-        notes.append(
-            f"The plots say little about {listing(silent)}. There the model leans on values published for Norway."
-        )
-    if weakened:
-        notes.append(
-            "Taken as they are, the plots say that felling half the trees would hardly lower the stand's growth, or "
-            "even raise it. The effect of crowding was weakened until half a stand grows "
-            f"{MOST_AFTER_THINNING:.0%} as much."
-        )
-    for events, what, rate in (seen.died, "died", "death"), (seen.new, "grew in", "ingrowth"):
-        if (count := int(events.sum())) < FEW_EVENTS:
-            trees = f"Only {counted(count, 'tree')}" if count else "No tree"
-            notes.append(
-                f"{trees} {what} between the surveys, so the rate of {rate} is little more than a guess."
-            )
-    if (largest := seen.size[seen.measured].max()) < 0.7 * seen.classes.edges[-1]:
-        notes.append(
-            f"No remeasured tree was over {largest:.0f} cm, so the growth and death of larger ones are extrapolated."
-        )
-    notes.append(
-        f"No plot held more than {seen.ba.max():.0f} m²/ha. A denser stand is taken to thin itself as Norway's do."
+def _source(growth_from: object, names: list[str], pairs: Mapping[str, str]) -> priors.Source:
+    if isinstance(growth_from, MixedModel):
+        return priors.from_model(growth_from, names, pairs)
+    if isinstance(growth_from, MixedFit):
+        usual = growth_from.present @ growth_from.model.classes.basal_areas
+        return priors.from_fit(growth_from.model, growth_from.groups, usual, names, pairs)
+    if isinstance(growth_from, priors.Typical):
+        return priors.from_typical(growth_from, names, pairs)
+    if growth_from is None or isinstance(growth_from, str) and growth_from == "typical":
+        return priors.from_typical(priors.typical(), names, pairs)
+    raise InputError(
+        f"growth_from is {growth_from!r:.60}. Give 'typical', a MixedModel, or the fit of other plots."
     )
-    return notes
+
+
+def _model(learnt: Learnt, step: float, pace: float = 1.0) -> MixedModel:
+    """The yearly rates as a model, in steps of `step` years or of a part of that."""
+    seen, prior, growth = learnt.seen, learnt.source.model, learnt.increment.regression.times(pace)
+    opened = seen.place._replace(bal=seen.place.bal / 2, ba=seen.place.ba / 2)  # after a heavy cut
+    fastest = np.quantile(growth(learnt.group, *opened), 0.99)
+    step /= next((parts for parts in (1, 2, 5) if fastest * step / parts <= seen.classes.width), 10)
+    dense, thinning = prior.self_thinning
+    densest = float(seen.place.ba.max())
+    dense = densest if seen.followed.any() else max(dense, densest)
+    # A rate says nothing new below the smallest size measured.
+    increment, mortality = (
+        replace(rate.times(step), smallest=max(seen.classes.start, rate.smallest))
+        for rate in (growth, learnt.mortality.regression)
+    )
+    rates = increment, mortality, learnt.recruitment[0]
+    crowded = dense, thinning * step / prior.step
+    model = MixedModel(tuple(learnt.labels), seen.classes, step, *rates, prior.survivors_grow, crowded)
+    return model.scaled(ingrowth=step)
+
+
+def _slopes(learnt: Learnt) -> pd.DataFrame:
+    rates = {
+        "increment": learnt.increment,
+        "mortality": learnt.mortality,
+        "recruitment": learnt.recruitment[1],
+    }
+    index = pd.MultiIndex.from_tuples(list(remarks.EFFECTS), names=["equation", "term"])
+    table = pd.DataFrame(np.nan, index, ["published", "estimate", "standard_error", "from_data"])
+    for row, (name, term) in enumerate(remarks.EFFECTS):
+        if rate := rates[name]:
+            spread = SLOPES[name][term].spread
+            error = float(rate.errors[term][0]) if term in rate.errors else spread
+            before, after = (float(each.of(term, 0)) for each in (rate.prior, rate.regression))
+            table.iloc[row] = before, after, error, 1 - (error / spread) ** 2
+    return table

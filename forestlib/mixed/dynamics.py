@@ -14,10 +14,13 @@ from forestlib.mixed.regression import LINKS, Regression
 from forestlib.stand.classes import DiameterClasses
 
 BARE = 0.1  # m²/ha: a thinner stand has the ingrowth of this one, since a power of 0 may be infinite
+EMPTY = 1e-3  # m²/ha: added below the line of a rank, so that it has a slope on bare land too
 
 
 class Dynamics:
     """The arithmetic of a `MixedModel`. Stands have the shape (..., species, class)."""
+
+    rank_slopes: Floats | None = None  # from each class's squared rank to the sum of terms for growth
 
     def __init__(
         self,
@@ -44,6 +47,10 @@ class Dynamics:
             return (self.areas[:, None, None] * slopes).reshape(sizes, -1)
 
         self.grow_slopes, self.die_slopes = crowding(increment), crowding(mortality)
+        if "rank2" in increment.coefficients:
+            self.above = self.areas[:, None] * (np.tri(sizes, k=-1) + np.eye(sizes) / 2)
+            self.whole = np.outer(self.areas, np.ones(sizes))
+            self.rank_slopes = np.kron(increment.of("rank2", species), np.eye(sizes)).astype(float)
         self.grow_base = increment.by_size(species[:, None], classes.midpoints)
         self.die_base = mortality.by_size(species[:, None], classes.midpoints)
 
@@ -60,8 +67,12 @@ class Dynamics:
     def totals(self, stems: Floats) -> tuple[Floats, Floats]:
         """The sums of terms for the increment and for death."""
         by_class, shape = self.all_species @ stems, stems.shape
+        growing = by_class.dot(self.grow_slopes)
+        if self.rank_slopes is not None:
+            rank = by_class.dot(self.above) / (by_class.dot(self.whole) + EMPTY)
+            growing += (rank * rank).dot(self.rank_slopes)
         return (
-            by_class.dot(self.grow_slopes).reshape(shape) + self.grow_base,
+            growing.reshape(shape) + self.grow_base,
             by_class.dot(self.die_slopes).reshape(shape) + self.die_base,
         )
 
@@ -127,6 +138,7 @@ class Dynamics:
         else:
             by_living = 1.0 * (free > living)
             up, by_growth = np.minimum(free, living), free_slope * (1 - by_living)
+        growth_slopes = self._growth_slopes(path, area)
         seeding = self._recruit_slopes(path)
         gain = np.zeros(path.shape[1:])
         flat_gain = gain.reshape(-1)[:-1]
@@ -134,7 +146,7 @@ class Dynamics:
         def earlier(step: int, values: Floats) -> Floats:
             flat = values.reshape(-1)
             np.subtract(flat[1:], flat[:-1], out=flat_gain)  # meaningless in a top class, where none move
-            crowding = self.grow_slopes.dot((gain * by_growth[step]).reshape(-1))
+            crowding = growth_slopes[step].dot((gain * by_growth[step]).reshape(-1))
             life = values + gain * by_living[step]
             crowding -= self.die_slopes.dot((life * loss[step]).reshape(-1))
             if thins[step]:
@@ -143,6 +155,14 @@ class Dynamics:
             return values * living[step] + gain * up[step] + crowding + seeds
 
         return earlier
+
+    def _growth_slopes(self, path: Floats, area: Floats) -> Floats:
+        """How one more tree of a class changes each sum of terms for growth: (step, cause, species × class)."""
+        if self.rank_slopes is None:
+            return np.broadcast_to(self.grow_slopes, (len(path), *self.grow_slopes.shape))
+        area = area[:, None, None] + EMPTY
+        rank = (self.all_species @ path).dot(self.above)[:, None] / area
+        return self.grow_slopes + (2 * rank / area * (self.above - self.whole * rank)) @ self.rank_slopes
 
     def _recruit_slopes(self, path: Floats) -> Floats:
         """How each species' ingrowth changes with each species' basal area: (step, recruit, cause)."""

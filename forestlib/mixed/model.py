@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from forestlib import checks
 from forestlib.checks import Floats, InputError
 from forestlib.mixed.dynamics import Dynamics
-from forestlib.mixed.regression import RECRUIT_TERMS, TREE_TERMS, Regression
+from forestlib.mixed.regression import GROWTH_TERMS, RECRUIT_TERMS, TREE_TERMS, Regression
 from forestlib.result import Result
 from forestlib.stand.classes import DiameterClasses
 from forestlib.wording import listing
@@ -81,8 +81,9 @@ class MixedModel(Result):
         checks.distinct("species", self.species, 1_000)
         checks.choice("link for mortality", self.mortality.link, ["logit", "hazard"])
         for name, rate in self._regressions():
+            known = {"increment": GROWTH_TERMS, "mortality": TREE_TERMS}.get(name, RECRUIT_TERMS)
             for term, values in rate.coefficients.items():
-                checks.choice(f"term of {name}", term, RECRUIT_TERMS if "recruit" in name else TREE_TERMS)
+                checks.choice(f"term of {name}", term, known)
                 if np.ndim(values):
                     checks.vector(f"{term} of {name}", np.asarray(values), len(self.species), "species")
 

@@ -19,6 +19,7 @@ SIZE_TERMS: dict[str, Callable[[Floats], Floats]] = {
     "log_d": np.log,
 }
 TREE_TERMS = (*SIZE_TERMS, "bal", "ba")
+GROWTH_TERMS = (*TREE_TERMS, "rank2")
 RECRUIT_TERMS = ("constant", "ba", "log_ba", "share", "log_share")
 
 # For each link: the rate that a sum of terms gives, and its slope from that sum and that rate.
@@ -35,7 +36,8 @@ class Regression:
     """A rate for each species: a sum of terms, each times its coefficient, passed through a link.
 
     The terms of a tree's rate are `constant`; `d`, `d2`, `d3` and `log_d`, of its diameter in cm; `bal`,
-    the basal area of all higher classes; and `ba`, that of the stand (m²/ha). Those of ingrowth are
+    the basal area of all higher classes; and `ba`, that of the stand (m²/ha). Growth may also have `rank2`,
+    the square of a tree's rank: the share of `ba` in larger trees, with half of its own size. Those of ingrowth are
     `constant`, `ba`, `log_ba`, `share`, the species' part of `ba` in per cent, and `log_share`, which is
     log(1 + share).
     """
@@ -64,9 +66,13 @@ class Regression:
         size = np.maximum(diameter, max(self.smallest, 1e-3))
         return np.sum([self.of(term, species) * form(size) for term, form in SIZE_TERMS.items()], axis=0)
 
-    def __call__(self, species: ArrayLike, diameter: ArrayLike, bal: Floats, ba: Floats) -> Floats:
-        """The rate of trees of the numbered `species`; all four arguments broadcast."""
+    def __call__(
+        self, species: ArrayLike, diameter: ArrayLike, bal: Floats, ba: Floats, rank: Floats | None = None
+    ) -> Floats:
+        """The rate of trees of the numbered `species`; all arguments broadcast. `rank` defaults to bal / ba."""
+        rank = bal / np.maximum(ba, 1e-9) if rank is None else rank
         total = self.by_size(species, diameter) + self.of("bal", species) * bal + self.of("ba", species) * ba
+        total = total + self.of("rank2", species) * rank**2
         with np.errstate(over="ignore"):
             return LINKS[self.link][0](total)
 
@@ -75,9 +81,14 @@ class Regression:
         old = np.arange(weights.shape[1])
         return replace(self, coefficients={term: weights @ self.of(term, old) for term in self.coefficients})
 
+    def plus(self, changes: Mapping[str, Floats | float]) -> Self:
+        """The regression with `changes` added to its coefficients."""
+        changed = {term: np.add(self.coefficients.get(term, 0.0), by) for term, by in changes.items()}
+        return replace(self, coefficients={**self.coefficients, **changed})
+
     def times(self, factor: Floats | float) -> Self:
         """The regression with each species' rate, or its hazard or odds, multiplied by `factor`."""
-        old: dict[str, Floats] = {term: np.asarray(values) for term, values in self.coefficients.items()}
-        if self.link == "linear":
-            return replace(self, coefficients={term: old[term] * factor for term in old})
-        return replace(self, coefficients=old | {"constant": old.get("constant", 0.0) + np.log(factor)})
+        if self.link != "linear":
+            return self.plus({"constant": np.log(factor)})
+        scaled = {term: np.multiply(values, factor) for term, values in self.coefficients.items()}
+        return replace(self, coefficients=scaled)

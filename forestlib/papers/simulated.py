@@ -5,7 +5,7 @@ import pandas as pd
 
 from forestlib import checks
 from forestlib.checks import Floats
-from forestlib.fitting.crowding import crowding
+from forestlib.fitting.crowding import places
 from forestlib.mixed import MixedModel
 from forestlib.papers import bollandsas2008, pine
 from forestlib.stand.classes import tree_basal_area
@@ -88,16 +88,15 @@ def mixed_plots(
         columns |= {"year": np.full(len(size), 2010.0 + survey * model.step), "dbh_cm": size.round(1)}
         tables.append(pd.DataFrame(columns | {"height_m": np.where(tree % 5, np.nan, height.round(1))}))
 
-        bal, ba = crowding(plot, size, np.full(len(size), 1 / plot_area), classes)
+        near = places(plot, size, np.full(len(size), 1 / plot_area), classes)
         # A stand of first-class trees with the same basal areas has the same ingrowth.
         alike = np.zeros((plots, *model.shape))
         np.add.at(alike[..., 0], (plot, kind), tree_basal_area(size) / plot_area / classes.basal_areas[0])
         new = random.poisson(plot_area * model.rates(alike).recruits)
         where, which = np.unravel_index(np.repeat(np.arange(new.size), new.ravel()), new.shape)
-        lives = random.random(len(size)) < (1 - model.mortality(kind, size, bal, ba)) * model.dynamics.spared(
-            ba
-        )
-        grown = size + pace * model.increment(kind, size, bal, ba) * random.gamma(20, 0.05, len(size))
+        living = (1 - model.mortality(kind, *near)) * model.dynamics.spared(near.ba)
+        lives = random.random(len(size)) < living
+        grown = size + pace * model.increment(kind, *near) * random.gamma(20, 0.05, len(size))
         size = np.append(grown[lives], classes.start + random.random(len(where)))
         plot, kind = np.append(plot[lives], where), np.append(kind[lives], which)
         tree, numbered = np.append(tree[lives], numbered + np.arange(len(where))), numbered + len(where)

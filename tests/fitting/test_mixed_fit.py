@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 import forestlib as fl
 from forestlib.fitting.glm import Prior, Term, fit_glm
-from forestlib.fitting.regressions import PUBLISHED, SELF_THINNING
+from forestlib.fitting.priors import SELF_THINNING
 from forestlib.mixed import Regression
 from forestlib.papers import bollandsas2008, simulated
 
@@ -18,12 +18,12 @@ STEMS = 60 * 0.62 ** np.arange(14)
 
 
 def truth(paces):
-    """A model whose slopes lie well away from the published ones."""
+    """A model whose slopes lie well away from the typical ones."""
     return fl.MixedModel(
         tuple(f"s{i}" for i in range(len(paces))),
         CLASSES,
         5,
-        Regression("log", {"constant": paces, "log_d": 0.4, "d2": -1e-4, "bal": -0.02, "ba": -0.004}),
+        Regression("log", {"constant": paces, "log_d": 0.5, "d": -0.012, "bal": -0.02, "ba": -0.004}),
         Regression("hazard", {"constant": -1.5, "log_d": -0.6, "d2": 2e-4, "bal": 0.015, "ba": 0.015}),
         (Regression("log", {"constant": 1.5, "ba": -0.02, "log_share": 0.4}),),
         survivors_grow=True,
@@ -48,7 +48,7 @@ def test_known_coefficients_are_recovered():
     for (name, term), row in fitted.slopes.iterrows():
         regression = true.recruitment[0] if name == "recruitment" else getattr(true, name)
         assert abs(row["estimate"] - regression.of(term, 0)) < 2.5 * row["standard_error"]
-    assert fitted.slopes.loc["increment", "standard_error"].max() < 0.0015
+    assert fitted.slopes.loc["increment", "from_data"].min() > 0.8
     stand = np.tile(STEMS, (3, 1))
     found, real = (
         fitted.model.rates(np.pad(stand, [(0, 0), (0, fitted.model.shape[1] - 14)])),
@@ -59,18 +59,8 @@ def test_known_coefficients_are_recovered():
     np.testing.assert_allclose(found.recruits, real.recruits, rtol=0.15)
 
 
-def test_the_published_slopes_are_those_of_the_norwegian_model():
-    model, stand = bollandsas2008.model(), bollandsas2008.example_stand()
-    kinds, area = np.arange(4), model.basal_area(stand)
-    for name in "increment", "mortality":
-        rate = getattr(model, name)
-        for term, nudge in ("bal", (1, 0)), ("ba", (0, 1)):
-            change = np.log(
-                rate(kinds, 20, area / 2 + nudge[0], area + nudge[1]) / rate(kinds, 20, area / 2, area)
-            )
-            assert change.mean() == pytest.approx(PUBLISHED[name][term].mean, abs=0.001)
-    denser = np.log(model.rates(stand * (1 + 1 / area)).recruits / model.rates(stand).recruits)
-    assert denser.mean() == pytest.approx(PUBLISHED["recruitment"]["ba"].mean, abs=0.005)
+def test_self_thinning_is_that_of_the_norwegian_model():
+    model, kinds = bollandsas2008.model(), np.arange(4)
     hazards = -np.log(1 - model.mortality(kinds[:, None], 20, 0, np.array([20, 60]))) / model.step
     assert np.diff(hazards).mean() / 40 == pytest.approx(SELF_THINNING, rel=0.02)
 
@@ -122,7 +112,7 @@ def test_two_plots_cannot_make_thinning_raise_growth(plots):
         gain = (trees["plot"] == pair[0]) * (trees["year"] - 2010) * 0.4
         fitted = fl.fit_mixed(trees.assign(dbh_cm=trees["dbh_cm"] + gain), threshold=5)
         half, whole = fitted.model.gross_growth([fitted.present / 2, fitted.present])
-        assert 0.5 <= half / whole < 1 and "leans on values published" in str(fitted)
+        assert 0.5 <= half / whole < 1 and "leans on typical values" in str(fitted)
 
 
 def test_a_slope_that_would_reward_thinning_is_weakened():

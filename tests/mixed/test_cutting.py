@@ -16,7 +16,10 @@ PRICES, VOLUMES = bollandsas2008.example_prices(), bollandsas2008.example_volume
 AREAS = MODEL.classes.basal_areas
 LIKE_A_FIT = replace(
     MODEL,
-    increment=Regression("log", {"constant": [0.5, 0, 1.6, 0], "log_d": 0.2, "bal": -0.02, "ba": -0.01}),
+    increment=Regression(
+        "log",
+        {"constant": [0.5, 0, 1.6, 0], "log_d": 0.2, "bal": -0.02, "ba": -0.01, "rank2": [-1, -0.5, 0, -2]},
+    ),
     mortality=Regression("hazard", {"constant": -3, "bal": 0.02, "ba": 0.01}),
     recruitment=(Regression("log", {"constant": 2, "ba": -0.03, "log_share": 0.5}),),
     survivors_grow=True,

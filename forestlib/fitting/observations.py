@@ -1,0 +1,94 @@
+"""What the surveys show of each tree, as arrays: its place, its fate, and its growth by tape or by core."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from forestlib.checks import Floats
+from forestlib.fitting.crowding import Mask, Numbers, Place, places, species_names
+from forestlib.stand.classes import DiameterClasses, tree_basal_area
+from forestlib.survey.surveys import Surveys
+
+USUAL_YEARS = 5.0  # the model's rates are those of the next so many years
+LOSSES = (
+    0.01  # the share of its basal area that a stand is taken to have lost a year while a core's rings grew
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Increments:
+    """Changes in diameter (cm) over some `years`, each with the tree's place when it began."""
+
+    record: Numbers
+    change: Floats
+    years: Floats
+    place: Place
+    cored: Mask
+
+    def at(self, rows: Mask) -> "Increments":
+        """Some of them."""
+        return Increments(
+            self.record[rows], self.change[rows], self.years[rows], self.place.at(rows), self.cored[rows]
+        )
+
+
+class Observations:
+    """The records of `surveys`, with each tree's place once that survey's fellings are gone."""
+
+    def __init__(self, surveys: Surveys, classes: DiameterClasses) -> None:
+        rows = surveys.records
+        self.surveys, self.classes = surveys, classes
+        self.species, names = pd.factorize(species_names(rows), sort=True)
+        self.names: list[str] = list(names)
+        self.visit: Numbers = rows["visit"].to_numpy()
+        self.plot: Numbers = surveys.visits["plot"].to_numpy()[self.visit]
+        self.unit: Numbers = rows["unit"].to_numpy()
+        self.size, self.weight, self.years, self.wait = (
+            rows[name].to_numpy(dtype=float) for name in ("dbh_cm", "weight", "years", "wait")
+        )
+        self.change = rows["next_cm"].to_numpy(dtype=float) - self.size
+        self.died, self.new, self.latest = (
+            rows[name].to_numpy(dtype=bool) for name in ("died", "new", "latest")
+        )
+        self.left = self.weight * ~rows["cut"].to_numpy(dtype=bool)
+        self.area = self.left * tree_basal_area(self.size)
+        self.place = places(self.visit, self.size, self.left, classes)
+        self.measured = ~np.isnan(self.change) & (self.weight > 0)
+        self.until: Floats = surveys.visits["until"].to_numpy(dtype=float)
+        # Trees without numbers cannot be followed, so their surveys say nothing of deaths or ingrowth.
+        self.followed = (self.wait > 0) & (self.weight > 0) & self.measured.any()
+        self.increments = self._increments()
+
+    def _increments(self) -> Increments:
+        taped, cored = np.flatnonzero(self.measured), np.flatnonzero(has_core(self.surveys))
+        speed, then = self._cores(cored)
+        # Each core counts alike. Weighted by its years, one that gives the rings in an inch would favour slow trees.
+        return Increments(
+            np.append(taped, cored),
+            np.append(self.change[taped], speed * USUAL_YEARS),
+            np.append(self.years[taped], np.full(len(cored), USUAL_YEARS)),
+            Place(*map(np.append, self.place.at(taped), then)),
+            np.repeat([False, True], [len(taped), len(cored)]),
+        )
+
+    def _cores(self, cored: Numbers) -> tuple[Floats, Place]:
+        """The growth of the `cored` trees (cm/year) and their place then: thinner, in a more open stand."""
+        now = places(self.visit, self.size, self.weight, self.classes).at(cored) if cored.size else None
+        if now is None:
+            return np.zeros(0), self.place.at(cored)
+        rows = self.surveys.records.iloc[cored]
+        growth, years = (rows[name].to_numpy(dtype=float) for name in ("past_growth_cm", "growth_years"))
+        speed, back = growth / years, np.minimum(years, (years + USUAL_YEARS) / 2)
+        gain = 2 * np.average(speed / now.size, weights=self.weight[cored] * now.size**2) - LOSSES
+        thinner = np.exp(-gain * back)
+        return speed, Place(
+            np.maximum(now.size - speed * back, 0.1), now.bal * thinner, now.ba * thinner, now.rank
+        )
+
+
+def has_core(surveys: Surveys) -> Mask:
+    """The records whose past growth is known, and not from the survey before."""
+    rows = surveys.records.reindex(columns=["unit", "dbh_cm", "weight", "past_growth_cm", "growth_years"])
+    given = (rows["past_growth_cm"] < rows["dbh_cm"]) & (rows["growth_years"] > 0) & (rows["weight"] > 0)
+    return (given & ~rows["unit"].duplicated()).to_numpy()

@@ -1,0 +1,165 @@
+"""What is believed of a stand's growth before its own trees are heard: typical growth, or another model."""
+
+import functools
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from forestlib import checks
+from forestlib.checks import Floats
+from forestlib.fitting.regressions import SLOPES
+from forestlib.mixed import MixedModel, Regression
+from forestlib.species import KINDS, identify, match
+from forestlib.stand.classes import DiameterClasses
+
+# Managed plots show few deaths, and none of a density that they never reached. In a stand denser than any
+# plot, each further m²/ha adds this to the yearly risk, as it does for a Norwegian tree from 20 to 60 m²/ha.
+SELF_THINNING = 0.00024
+LINKS = {"increment": "log", "mortality": "hazard", "recruitment": "log"}
+TYPICAL = "typical values"
+OTHER = "other"  # a model's species of this name stands for all that it does not name
+
+
+@dataclass(frozen=True, eq=False)
+class Typical:
+    """Growth, deaths and ingrowth a year. `scripts/typical_growth.py` fits the `table`.
+
+    Beside the terms of a `Regression`, growth and death have a level for each kind of tree, and for the genera and
+    species that were measured; those of one tree add up. Ingrowth depends on the smallest size measured, so its
+    constant is no number of trees. It is the logarithm of the trees that enter the first class for each one that
+    grows out of it.
+    """
+
+    table: pd.Series
+    """The value for each equation and term."""
+
+    def model(self, traits: Mapping[str, Collection[str]]) -> MixedModel:
+        """The model for species that have these `traits`: their kind, genus and Latin name, as far as known."""
+        rates = []
+        for name, link in LINKS.items():
+            values = self.table[name].to_dict()
+            terms = {term: values[term] for term in ("constant", *SLOPES[name])}
+            own = [sum(values.get(trait, 0.0) for trait in each) for each in traits.values()]
+            rates.append(Regression(link, terms).plus({"constant": np.array(own)}))
+        growth, deaths, ingrowth = rates
+        crowded = self.table["forests", "densest"], SELF_THINNING
+        return MixedModel(tuple(traits), DiameterClasses(5, 2), 1, growth, deaths, (ingrowth,), True, crowded)
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of the logarithm of a forest's growth about what the table foretells."""
+        return float(self.table["forests", "spread"])
+
+
+@functools.cache
+def typical(path: Path | None = None) -> Typical:
+    """The typical growth that comes with the library, or that in another file of the same form."""
+    with (path or resources.files("forestlib.fitting") / "typical.csv").open(encoding="utf-8") as file:
+        return Typical(pd.read_csv(file, index_col=["equation", "term"])["value"])
+
+
+def traits_of(names: Sequence[str], pairs: Mapping[str, str]) -> dict[str, tuple[str, ...]]:
+    """The kind, genus and Latin name of each species, or of the kind or species that `pairs` says it is like."""
+    known = identify(names) | {
+        name: like for name, other in pairs.items() for like in identify([other]).values()
+    }
+    traits = {name: tuple(dict.fromkeys([one.kind, *one.lineage[:-1]])) for name, one in known.items()}
+    for name, other in pairs.items():
+        if other in KINDS or not identify([other]):
+            traits[name] = (checks.choice("species or kind of tree", other, KINDS),)
+    return {name: traits.get(name, ()) for name in names}
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A `model`, and how the species of a stand follow its own."""
+
+    model: MixedModel
+    names: Sequence[str]
+    """The stand's species, and then any that it lacks and that seed in."""
+    like: Floats
+    """For each of the `names`, a row with its mixture of the model's species."""
+    matched: Mapping[str, str]
+    """The model's species for each name that has one. The others behave like an average tree."""
+    spread: float
+    """How far the logarithm of the stand's growth may lie from the model's."""
+    title: str
+    held: tuple[str, ...] = ()
+    """The slopes of growth that the evidence may not move."""
+
+    @property
+    def is_typical(self) -> bool:
+        """Whether it is typical growth, and no model of a forest."""
+        return self.title == TYPICAL
+
+    def yearly(self, rate: Regression, members: Floats | None = None) -> Regression:
+        """One of the model's rates for a year, for each name or for each row of `members`, a mixture of them."""
+        return rate.blend(self.like if members is None else members @ self.like).times(1 / self.model.step)
+
+    def seed_shares(self, member: Floats) -> Floats:
+        """Each group's part of the ingrowth of the species that it follows; `member` has its names' basal areas."""
+        own = np.array(
+            [[self.matched.get(name) == kind for kind in self.model.species] for name in self.names]
+        )
+        portion = member @ own / np.maximum(member.sum(axis=0) @ own, 1e-300)
+        return np.minimum(portion.sum(axis=1) + (member @ ~own.any(axis=1) > 0), 1)
+
+
+def from_typical(table: Typical, names: Sequence[str], pairs: Mapping[str, str]) -> Source:
+    """Typical growth for the species `names`. `pairs` gives the kind of some, or a species that they are like."""
+    traits = traits_of(names, pairs)
+    kinds = {name: each[0] for name, each in traits.items() if each}
+    return Source(table.model(traits), names, np.eye(len(names)), kinds, table.spread, TYPICAL)
+
+
+def from_model(model: MixedModel, names: Sequence[str], pairs: Mapping[str, str]) -> Source:
+    """A published `model` for the species `names`. All of its own species seed in, as it has them do."""
+    for other in pairs.values():
+        checks.choice("species of the model", other, model.species)
+    matched = match(names, model.species) | dict(pairs)
+    usual = np.array([kind == OTHER or OTHER not in model.species for kind in model.species], dtype=float)
+    taken = {matched.get(name, OTHER) for name in names}
+    absent = {kind: kind for kind in model.species if kind not in taken and kind not in names}
+    if OTHER in model.species:
+        matched = dict.fromkeys(names, OTHER) | matched
+    names, matched = [*names, *absent], matched | absent
+    return Source(
+        model,
+        names,
+        _mixtures(names, matched, model.species, usual),
+        matched,
+        typical().spread,
+        "the model that was given",
+    )
+
+
+def from_fit(
+    model: MixedModel,
+    groups: Mapping[str, str],
+    usual: Floats,
+    names: Sequence[str],
+    pairs: Mapping[str, str],
+) -> Source:
+    """The `model` of other plots, whose species form `groups` with the basal areas `usual`."""
+    for other in pairs.values():
+        checks.choice("species of growth_from", other, groups)
+    matched = {name: groups[other] for name, other in (match(names, groups) | dict(pairs)).items()}
+    return Source(
+        model,
+        names,
+        _mixtures(names, matched, model.species, usual),
+        matched,
+        typical().spread,
+        "the fit to other plots",
+    )
+
+
+def _mixtures(
+    names: Sequence[str], matched: Mapping[str, str], species: Sequence[str], usual: Floats
+) -> Floats:
+    own = np.array([[matched.get(name) == other for other in species] for name in names])
+    return np.where(own.any(axis=1, keepdims=True), own, usual / usual.sum())

@@ -1,0 +1,89 @@
+"""What a fit rests on and what it could not tell, in words."""
+
+import pandas as pd
+
+from forestlib.fitting.hindcast import LongHindcast
+from forestlib.fitting.learning import Learnt
+from forestlib.fitting.uncertainty import Uncertainty
+from forestlib.units import show
+from forestlib.wording import counted, listing
+
+TREES_TO_CORE = 30  # more add little to a forecast of the whole stand
+FEW_EVENTS = 10  # deaths, or recruits
+EFFECTS = {
+    ("increment", "bal"): "how larger trees slow a tree's growth",
+    ("increment", "ba"): "how a denser stand slows growth",
+    ("mortality", "bal"): "how larger trees raise a tree's risk of death",
+    ("mortality", "ba"): "how a denser stand raises deaths",
+    ("recruitment", "ba"): "how a denser stand holds back ingrowth",
+    ("recruitment", "log_share"): "how a species' ingrowth follows its share of the stand",
+}
+
+
+def basis(learnt: Learnt, prior: str, stated: bool) -> str:
+    """Where growth comes from. `prior` names the source, and `stated` says that an increment was given."""
+    seen, evidence = learnt.seen, []
+    if taped := int(seen.measured.sum()):
+        evidence.append(f"{counted(taped, 'change')} in diameter on {counted(seen.surveys.plots, 'plot')}")
+    if cores := int(seen.increments.cored.sum()):
+        evidence.append(f"the past growth of {counted(cores, 'tree')}")
+    if stated:
+        evidence.append("the increment that was given")
+    return f"Growth starts from {prior}" + (
+        f", and was updated by {listing(evidence)}." if evidence else " alone."
+    )
+
+
+def cautions(learnt: Learnt, check: LongHindcast | None, decade: Uncertainty, stated: bool) -> list[str]:
+    """What a reader must know before any figure."""
+    known, found = len(learnt.grown.record), []
+    low, high = decade.growth_bounds
+    if check and check.poor:
+        found.append(f"The test of the growth model went badly. {check} The ranges are wider for it.")
+    if learnt.source.is_typical and not known and not stated:
+        found.append(
+            "Growth was not measured here. It is that of a few forests of Europe and eastern North America, and this "
+            f"stand may well grow {low:.1f} to {high:.1f} times as fast. It does not hold for fast plantations, dry "
+            f"woodland or the tropics. Core {TREES_TO_CORE} trees of all sizes to learn the stand's own."
+        )
+    if 0 < known < TREES_TO_CORE:
+        found.append(
+            f"The growth of only {counted(known, 'tree')} is known. Core {TREES_TO_CORE}, of all sizes."
+        )
+    return found
+
+
+def notes(learnt: Learnt, slopes: pd.DataFrame) -> list[str]:
+    """What the plots could not tell."""
+    seen, found = learnt.seen, []
+    prior = "typical values" if learnt.source.is_typical else "the values of growth_from"
+    if learnt.weakened:
+        found.append(
+            "As first fitted, a thinning would have raised the stand's growth. The effect of crowding was weakened "
+            "until it does not."
+        )
+    grown = learnt.grown.place.size
+    if grown.size and grown.max() < 0.7 * seen.classes.edges[-1]:
+        found.append(
+            f"Growth was measured on no tree over {show('size', grown.max(), '.0f')}, so the growth and death of "
+            "larger ones are extrapolated."
+        )
+    if not seen.followed.any():
+        return [
+            f"No tree was followed from one survey to the next, so deaths and ingrowth rest on {prior}.",
+            *found,
+        ]
+    if silent := [EFFECTS[key] for key in slopes.index[slopes["from_data"] < 0.5]]:
+        found.insert(0, f"The plots say little about {listing(silent)}. There the model leans on {prior}.")
+    for events, what, rate in (seen.died, "died", "death"), (seen.new, "grew in", "ingrowth"):
+        if (count := int(events.sum())) < FEW_EVENTS:
+            trees = f"Only {counted(count, 'tree')}" if count else "No tree"
+            found.append(
+                f"{trees} {what} between the surveys, so the rate of {rate} is little more than a guess."
+            )
+    if learnt.source.model.self_thinning[1]:
+        densest = show("basal_area", seen.place.ba.max(), ".0f")
+        found.append(
+            f"No plot held more than {densest}. A denser stand is taken to thin itself as Norway's do."
+        )
+    return found

@@ -1,0 +1,162 @@
+"""Fit typical growth to real forests, and score it by leaving out each in turn.
+
+    python scripts/typical_growth.py FOLDER FILE[:PLOT_AREA] FILE[:PLOT_AREA] ...
+
+It writes FOLDER/typical.csv, which belongs in forestlib/fitting/, and FOLDER/without_FILE for each forest.
+
+The table is the prior that the forests' own fits would move no further on average: each round fits every forest
+from it, and shifts it by the mean of what they changed. So each forest counts alike, however many trees it has.
+"""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import forestlib as fl
+from forestlib.fitting.crowding import classes_for
+from forestlib.fitting.learning import Learner
+from forestlib.fitting.observations import Observations
+from forestlib.fitting.priors import Typical, from_typical, traits_of
+from forestlib.fitting.uncertainty import WIDE
+from forestlib.species import KINDS
+from forestlib.survey.surveys import link_surveys
+
+ROUNDS = 8
+FEWEST_EVENTS = 10  # a forest with fewer deaths or recruits on record says nothing of them
+HALF_KNOWN = {"increment": 10, "mortality": 3}  # with so many increments or deaths, a species is half known
+DEPTH = {
+    "increment": 3,
+    "mortality": 1,
+}  # deaths differ by kind alone: those of a species are often a local pest's
+RIDGE = 2  # a kind, genus or species has its level from as many imagined average species as well
+# Round figures to start from. The slopes on crowding are near those of Bollandsås et al. (2008). That of growth on
+# d stays as it is here: forests of small trees would set it so that large ones stop growing.
+START = {
+    "increment": {"constant": -2.3, "log_d": 0.6, "d": -0.01, "bal": -0.01, "ba": -0.01, "rank2": -0.3},
+    "mortality": {"constant": -4, "log_d": -0.5, "d2": 1.5e-4, "bal": 0, "ba": 0.032},
+    "recruitment": {"constant": 0, "ba": -0.035, "log_share": 0.4},
+    "forests": {"densest": 0, "spread": 0.5},
+}
+
+
+def read(argument):
+    file, _, area = argument.rpartition(":")
+    file, area = (file, float(area)) if area.replace(".", "").isdecimal() else (argument, None)
+    surveys = link_surveys(fl.read_trees(file), area)
+    return Path(file).stem, Observations(
+        surveys, classes_for(surveys.threshold, surveys.records["dbh_cm"].max())
+    )
+
+
+def learn(table, seen):
+    source = replace(from_typical(Typical(table), seen.names, {}), held=("d",))
+    return Learner(seen, source, len(seen.names), ())(np.ones(len(seen.size), dtype=bool))
+
+
+def changes(fitted, terms, count):
+    """What a forest changed in each coefficient: a row for each term, a column for each species."""
+    every = np.arange(count)
+    return np.array([fitted.regression.of(term, every) - fitted.prior.of(term, every) for term in terms])
+
+
+def shifted(rows, name, fits):
+    """The `rows` of the tree's rate `name` after one round.
+
+    Kinds, genera and species differ in their level alone, since a few forests cannot tell their slopes. The levels
+    are a ridge regression on what each forest found for each of its species.
+    """
+    terms, common, species, own, known = list(START[name]), [], [], [], []
+    for learnt in fits:
+        seen, fitted, count = learnt.seen, getattr(learnt, name), len(learnt.labels)
+        common.append(changes(fitted, terms, count).mean(axis=1))
+        events = np.bincount(
+            seen.species[seen.increments.record if name == "increment" else seen.died], None, count
+        )
+        species += [dict.fromkeys(each[: DEPTH[name]], 1) for each in traits_of(seen.names, {}).values()]
+        own += list(fitted.own if name == "increment" else fitted.own[learnt.number])
+        known += list(events / (events + HALF_KNOWN[name]))
+    traits = pd.DataFrame(species).fillna(0)
+    traits = traits.loc[:, np.array(known) @ traits > 0.8]
+    traits = traits[sorted(traits, key=lambda trait: (trait not in KINDS, trait))]
+    levels = rows.reindex(traits.columns, fill_value=0.0)
+    curvature = (traits.T * known) @ traits + RIDGE * np.eye(len(levels))
+    levels += np.linalg.solve(curvature, np.array(own) @ traits - RIDGE * levels)
+    # A tree of no known kind is the mean of the kinds that give timber.
+    kinds = levels.index.intersection(KINDS)
+    usual = levels[kinds.drop("small broadleaf", errors="ignore")].mean()
+    levels[kinds] -= usual
+    return pd.concat(
+        [rows[terms] + np.mean(common, axis=0) + usual * (np.array(terms) == "constant"), levels]
+    )
+
+
+def ingrowth_change(learnt):
+    fitted, count = learnt.recruitment[1], len(learnt.labels)
+    areas = np.bincount(learnt.number, learnt.areas, count) / learnt.seen.surveys.plots
+    after, before = (learnt.recruits((rate,), areas).sum() for rate in (fitted.regression, fitted.prior))
+    return [np.log(after / before), *changes(fitted, ["ba", "log_share"], count)[:, 0]]
+
+
+def fit_table(forests):
+    rows = {name: pd.Series(terms, dtype=float) for name, terms in START.items()}
+    for _ in range(ROUNDS):
+        fits = [learn(pd.concat(rows), seen) for seen in forests]
+        dying = [each for each in fits if each.seen.died.sum() >= FEWEST_EVENTS]
+        seeding = [ingrowth_change(each) for each in fits if each.seen.new.sum() >= FEWEST_EVENTS]
+        rows["increment"] = shifted(rows["increment"], "increment", fits)
+        rows["mortality"] = shifted(rows["mortality"], "mortality", dying)
+        rows["recruitment"] += np.mean(seeding, axis=0)
+    rows["forests"]["densest"] = max(each.seen.place.ba.max() for each in dying)
+    return pd.concat(rows, names=["equation", "term"]).rename("value")
+
+
+def score(table, seen):
+    """Growth in basal area that the `table` alone foretells over that seen, and the R² of a tree's increment."""
+    grown, source = seen.increments, from_typical(Typical(table), seen.names, {})
+    foretold = source.yearly(source.model.increment)(seen.species[grown.record], *grown.place)
+    real, part = grown.change / grown.years, seen.weight[grown.record] * grown.place.size * grown.years
+    return {
+        "ratio": part @ foretold / (part @ real),
+        "increment_r2": 1 - np.mean((real - foretold) ** 2) / real.var(),
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument(
+        "forests", nargs="+", help="tree lists, each with :PLOT_AREA (ha) unless the file gives it"
+    )
+    given = parser.parse_args()
+    forests = dict(map(read, given.forests))
+    if sum(seen.died.sum() >= FEWEST_EVENTS <= seen.new.sum() for seen in forests.values()) < 2:
+        raise fl.InputError(
+            "Give at least two forests with deaths and ingrowth, so that one can be left out."
+        )
+    without = {
+        name: fit_table([seen for seen in forests.values() if seen is not out])
+        for name, out in forests.items()
+    }
+    scores = pd.DataFrame({name: score(without[name], seen) for name, seen in forests.items()}).T
+    print(scores.round(2).to_string())
+    tables = {f"without_{name}": (table, scores.drop(name)) for name, table in without.items()}
+    given.folder.mkdir(parents=True, exist_ok=True)
+    for name, (table, misses) in (tables | {"typical": (fit_table(forests.values()), scores)}).items():
+        # So few forests tell the spread poorly, and Student's t allows for that.
+        spread = np.sqrt(np.mean(np.log(misses["ratio"]) ** 2)) * stats.t.ppf(0.975, len(misses)) / WIDE
+        table["forests", "spread"] = spread
+        table.to_csv(given.folder / f"{name}.csv", float_format="%.4g")
+    print(f"The spread of the logarithm of a forest's growth is {spread:.2f}.")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except fl.InputError as error:
+        raise SystemExit(str(error)) from None
