@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from forestlib import checks
 from forestlib.checks import InputError
-from forestlib.inputs.parameters import read_parameter_file
+from forestlib.inputs.parameters import by_group, read_parameter_file
 from forestlib.wording import counted
 
 
@@ -78,7 +78,6 @@ def _parser() -> argparse.ArgumentParser:
                          help="set a parameter; it overrides the files")  # fmt: skip
         sub.add_argument("-f", "--parameters_file", action="append", default=[], metavar="FILE",
                          help="read parameters from a YAML or JSON file")  # fmt: skip
-        sub.add_argument("--out", type=_folder, required=True, metavar="DIR", help="the folder to write to")
 
     build = command("build", _build, "execute every chapter, check the ledger, and write the site")
     build.add_argument("--out", type=_folder, default="_build", metavar="DIR", help="default: _build")
@@ -90,6 +89,10 @@ def _parser() -> argparse.ArgumentParser:
     listing = command("list", _list, "list the chapters, or one chapter's parameters")
     listing.add_argument("chapter", nargs="?")
 
+    inspect = command("inspect", _inspect, "show how a tree list is read, and what it adds up to")
+    inspect.add_argument("file", type=Path, help="a tree list, stand table or tally sheet")
+    with_parameters(inspect)
+
     run = command("run", _run, "run one chapter, and write its notebook, page, tables and figures")
     run.add_argument("chapter")
     with_parameters(run)
@@ -100,6 +103,8 @@ def _parser() -> argparse.ArgumentParser:
         "grid", type=Path, help="a YAML file of values to combine, or a table with a case in each row"
     )
     with_parameters(sweep)
+    for sub in run, sweep:
+        sub.add_argument("--out", type=_folder, required=True, metavar="DIR", help="the folder to write to")
     sweep.add_argument(
         "--scheduler", metavar="ADDRESS", help="use this Dask cluster instead of local processes"
     )
@@ -172,13 +177,29 @@ def _list(options: argparse.Namespace) -> None:
     from forestlib.publish.chapters import chapter_paths, find_book, load_chapter
 
     if options.chapter is None:
-        rows = [(name, load_chapter(name).title) for name in chapter_paths(find_book())]
-    else:
-        parameters = load_chapter(options.chapter).parameters.values()
-        rows = [(item.name, f"{item.meaning}\n{item.kind}, by default {item.default}") for item in parameters]
-    width = max((len(name) for name, _ in rows), default=0) + 2
-    for name, text in rows:
-        print(name.ljust(width) + text.replace("\n", "\n" + " " * width))
+        names = list(chapter_paths(find_book()))
+        width = max(map(len, names), default=0) + 2
+        for name in names:
+            print(name.ljust(width) + load_chapter(name).title)
+        return
+    parameters = load_chapter(options.chapter).parameters
+    width = max(map(len, parameters), default=0) + 2
+    for group, members in by_group(parameters).items():
+        if group:
+            print(f"\n{group}:")
+        for item in members:
+            print(item.name.ljust(width) + item.meaning)
+            print(" " * width + f"{item.kind}, by default {item.default}")
+
+
+def _inspect(options: argparse.Namespace) -> None:
+    from forestlib.inputs.inventory import PARAMETERS, Inventory
+
+    for name, _ in options.parameters:  # a chapter's file of parameters may hold others
+        checks.choice("parameter of the reader", name, PARAMETERS[1:])
+    account = Inventory.pick(_given(options) | {"trees": options.file}).inspect()
+    print(account, end="\n\n" if account.stopped else "\n", flush=True)
+    account.settled()
 
 
 def _run(options: argparse.Namespace) -> None:

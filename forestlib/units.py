@@ -1,5 +1,7 @@
 """Quantities and their units. All that is computed is metric; a unit is given here, on the way in or out."""
 
+import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -7,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from forestlib import checks
+from forestlib.checks import InputError
 
 INCH = 2.54  # cm
 FOOT = 0.3048  # m
@@ -32,6 +35,9 @@ KINDS = {
     "size": (Unit("cm", ".4g"), Unit("in", ".1f", 1 / INCH)),
     "height": (Unit("m", ".0f"), Unit("ft", ".0f", 1 / FOOT)),
     "land": (Unit("ha", ",.6g"), Unit("acres", ",.4g", 1 / ACRE)),
+    "plot": (Unit("ha", ",.4g"), Unit("acres", ",.3g", 1 / ACRE)),
+    "radius": (Unit("m", ".4g"), Unit("ft", ".1f", 1 / FOOT)),
+    "prism": (Unit("m²/ha", ".3g"), Unit("ft²/acre", ".3g", ACRE / FOOT**2)),
     "trees": (Unit("trees/ha", ",.0f"), Unit("trees/acre", ",.0f", ACRE)),
     "basal_area": (Unit("m²/ha", ".1f"), Unit("ft²/acre", ".0f", ACRE / FOOT**2)),
     "volume": (Unit("m³/ha", ",.0f"), Unit("ft³/acre", ",.0f", ACRE / FOOT**3)),
@@ -103,3 +109,90 @@ def current() -> Units:
 def show(kind: str, metric: float, spec: str | None = None) -> str:
     """A quantity for a note or a message, in the units that are in use."""
     return current()(kind, metric, spec)
+
+
+class Quantity(float):
+    """A metric number that was given with its unit, and so leaves no doubt about it. `text` is how it was typed."""
+
+    text: str
+
+    def __new__(cls, value: float, text: str = "") -> "Quantity":
+        number = super().__new__(cls, value)
+        number.text = text
+        return number
+
+    @property
+    def is_us(self) -> bool:
+        """Whether it was typed in inches, feet or acres."""
+        return bool(
+            re.search(r"(?i)(?<![a-z])(in|inch(es)?|(sq)?ft|f(oo|ee)t|ac(res?)?)(?![a-z])", self.text)
+        )
+
+
+# The units that can be read: what each measures, its spellings, and its size in the first unit of its kind.
+_READABLE = (
+    ("length", "m|met(er|re)s?", 1.0),
+    ("length", "dm", 0.1),
+    ("length", "cm|centimet(er|re)s?", 0.01),
+    ("length", "mm|millimet(er|re)s?", 0.001),
+    ("length", 'in|inch(es)?|"|′′', INCH / 100),
+    ("length", "ft|foot|feet|'|′", FOOT),
+    ("area", "m2|sqm|qm|squaremet(er|re)s?", 1.0),
+    ("area", "ha|hectares?|hektar", 1e4),
+    ("area", "km2", 1e6),
+    ("area", "ac|acres?", 1e4 * ACRE),
+    ("area", "ft2|sqft|square(foot|feet)", FOOT**2),
+    ("volume", "m3|cubicmet(er|re)s?|fm", 1.0),
+    ("volume", "dm3", 1e-3),
+    ("volume", "ft3|cuft|cubic(foot|feet)", FOOT**3),
+    ("mass", "t(co2)?|tonnes?(co2)?", 1.0),
+    ("mass", "kg", 1e-3),
+    ("mass", "shorttons?(co2)?", SHORT_TON),
+    ("time", "a|y|yrs?|years?", 1.0),
+    ("time", "months?", 1 / 12),
+    ("count", "|trees?|stems?|n", 1.0),
+    # Money is never converted: a currency is only a label.
+    ("money", "|money|[¤€$£¥]|eur|usd|gbp|cad|aud|nzd|chf|sek|nok|dkk|kr|pln|czk", 1.0),
+)
+
+
+def factor(given: str, wanted: str) -> float | None:
+    """How many of the unit `wanted` one of the unit `given` holds; None unless both measure the same thing."""
+    have, need = _parts(given), _parts(wanted)
+    if len(have) != len(need) or not any(have):
+        return None
+    result = 1.0
+    for place, pair in enumerate(zip(have, need, strict=True)):
+        mine, theirs = (
+            {kind: size for kind, names, size in _READABLE if re.fullmatch(names, part)} for part in pair
+        )
+        shared = [kind for kind in mine if kind in theirs]
+        if not shared:
+            return None
+        ratio = mine[shared[0]] / theirs[shared[0]]
+        result *= 1 / ratio if place else ratio
+    return result
+
+
+def _parts(unit: str) -> list[str]:
+    """What stands above and below the strokes of `unit`: "ft2" and "acre" for "ft² per acre"."""
+    text = unicodedata.normalize("NFKC", unit).casefold().strip()
+    text = re.sub(r"^tp(a|h)$", lambda match: "/acre" if match[1] == "a" else "/ha", text)
+    text = re.sub(r"(^|\s)(per|an?)\s", "/", text)
+    return re.sub(r"[\s.^]", "", text).split("/")
+
+
+def is_readable(unit: str) -> bool:
+    """Whether other units can be converted to `unit`."""
+    return factor(unit, unit) is not None
+
+
+def convert(name: str, number: float, given: str, wanted: str) -> float:
+    """The parameter `name`, which is a `number` of the unit `given`, in the unit `wanted`."""
+    size = factor(given, wanted)
+    if size is None:
+        raise InputError(
+            f"{name} is given in {given!r:.40}, which cannot be converted to {wanted}. Give a bare number in "
+            f"{wanted}, or a metric or US unit of the same kind."
+        )
+    return float(f"{number * size:.12g}")

@@ -1,7 +1,11 @@
 """Lists, counts and row numbers as they appear in a sentence."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_NAMES: ContextVar[Mapping[str, str]] = ContextVar("names")
 
 
 def listing(items: Iterable[object], limit: int = 8) -> str:
@@ -31,3 +35,18 @@ def uncoloured(text: str) -> str:
 def name_rows(rows: Collection[int]) -> str:
     """Row numbers for a message: "row 3", or "rows 3, 7 and 9"."""
     return f"row{'s' * (len(rows) != 1)} {listing(rows)}"
+
+
+def called(parameter: str) -> str:
+    """The name under which the user can give `parameter`: its own, unless it is `renamed`."""
+    return _NAMES.get({}).get(parameter, parameter)
+
+
+@contextmanager
+def renamed(names: Mapping[str, str]) -> Iterator[None]:
+    """Within this block, messages call each parameter in `names` by its other name, as for a second file."""
+    token = _NAMES.set(names)
+    try:
+        yield
+    finally:
+        _NAMES.reset(token)

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from forestlib import checks
-from forestlib.checks import Floats, InputError
+from forestlib.checks import BuildError, Floats, InputError
 from forestlib.fitting.tallies import Evidence, Measured
 from forestlib.matrix import keyfitz_delta
 from forestlib.result import Result
 from forestlib.stand.classes import MAX_CLASSES, DiameterClasses
 from forestlib.stand.growth import GrowthCurve, Richards
 from forestlib.stand.model import StableState, StandModel
+from forestlib.survey.design import Design
 from forestlib.treelist.circles import Radii
 from forestlib.wording import counted
 
@@ -92,7 +93,7 @@ class StandEstimate(Result):
         for _ in range(samples):
             try:
                 drawn.append(figures(self._refit(random)))
-            except InputError as error:
+            except (InputError, BuildError) as error:  # a solver too may fail on an odd resample
                 failures.append(str(error))
         notes = []
         if failures:
@@ -138,13 +139,14 @@ def estimate_stand(
     mortality: ArrayLike | None = None,
     basal_area_factor: float | None = None,
     plot_radii: Radii | None = None,
+    angle_count_from: float | None = None,
 ) -> StandEstimate:
     """Estimate what `trees` allows; a value that is given replaces its estimate.
 
     `trees` is a tree list, a stand table or a table of diameter by age, as `read_trees` gives it, and
     `ages` a table of diameter by age to go with either of the first two. The plots' design is one of
     `plot_area` (ha), `basal_area_factor` (m²/ha) and `plot_radii` (from a least diameter in cm to a radius in
-    m), unless the file gives it. Trees count from `threshold` (cm).
+    m), unless the file gives it; see `link_surveys` for `angle_count_from`. Trees count from `threshold` (cm).
     `transitions` and `mortality` take one value, or one a class.
 
     Classes start at the threshold. By default they are 6 cm wide (or as in a stand table), wider if
@@ -160,7 +162,9 @@ def estimate_stand(
     for name, value in ("basal_area", basal_area), ("recruitment", recruitment), ("class_width", class_width):
         if value is not None:
             checks.single(name, checks.positive(name, value))
-    evidence = Evidence(trees, ages, plot_area, threshold, basal_area_factor, plot_radii)
+    evidence = Evidence(
+        trees, ages, Design(plot_area, basal_area_factor, plot_radii, angle_count_from), threshold
+    )
     known = {"growth": transitions if curve is None else curve, "basal area": basal_area}
     known |= {"recruitment": recruitment, "mortality": mortality}
     sources = {name: evidence.source(name) if value is None else "given" for name, value in known.items()}

@@ -11,8 +11,8 @@ from forestlib import checks
 from forestlib.checks import Floats, InputError
 from forestlib.stand.classes import DiameterClasses, tree_basal_area
 from forestlib.stand.growth_fit import GrowthData
+from forestlib.survey.design import Design, is_age_table
 from forestlib.survey.surveys import Surveys, link_surveys
-from forestlib.treelist.circles import Radii
 from forestlib.wording import counted, name_rows
 
 FEWEST_TREES = 5  # for a growth curve
@@ -44,27 +44,19 @@ class Evidence:
     """
 
     def __init__(
-        self,
-        trees: pd.DataFrame,
-        ages: pd.DataFrame | None,
-        plot_area: float | None,
-        threshold: float | None,
-        basal_area_factor: float | None = None,
-        plot_radii: Radii | None = None,
+        self, trees: pd.DataFrame, ages: pd.DataFrame | None, design: Design, threshold: float | None
     ) -> None:
         self.surveys: Surveys | None = None
         self.growth: GrowthData | None = None
         self.notes: tuple[str, ...] = ()
         self.by_age = False
         self.table_width: float | None = None
-        if _is_age_table(trees, plot_area is not None or basal_area_factor is not None or bool(plot_radii)):
+        if is_age_table(trees, design):
             self._use_ages(trees if ages is None else ages, required=True)
             self.threshold = checks.single("threshold", checks.non_negative("threshold", threshold or 0))
             self.largest = float(trees["dbh_cm"].max())
             return
-        self.surveys = link_surveys(
-            trees, plot_area, threshold, basal_area_factor=basal_area_factor, plot_radii=plot_radii
-        )
+        self.surveys = link_surveys(trees, threshold=threshold, **vars(design))
         rows = self.surveys.records
         self.notes, self.threshold = self.surveys.notes, self.surveys.threshold
         self.largest = float(rows["dbh_cm"][rows["weight"] > 0].max())
@@ -209,19 +201,6 @@ class Evidence:
         sums = pd.DataFrame(columns).groupby(index).sum().reindex(range(classes.count), fill_value=0)
         sums["moved"] = (step * sums["moved"] / sums.pop("years").replace(0, np.nan)).iloc[:-1]
         return sums
-
-
-def _is_age_table(trees: pd.DataFrame, sampled: bool) -> bool:
-    """Whether `trees` follows trees or a stand through their lives, and so is no sample of a plot."""
-    if not isinstance(trees, pd.DataFrame) or "age" not in trees or "lower_cm" in trees:
-        return False
-    if "tree" in trees:
-        repeated = trees.filter(["plot", "tree"]).duplicated().any()
-        if repeated and "year" not in trees:
-            return True
-    elif trees["age"].is_unique and (trees["age"].is_monotonic_increasing or "stems_per_ha" in trees):
-        return True  # a yield table, whose stems belong to different ages
-    return not sampled and not {"stems_per_ha", "plot_area", "basal_area_factor"} & set(trees)
 
 
 def _class_shares(rows: pd.DataFrame, classes: DiameterClasses) -> tuple[NDArray[np.intp], Floats]:

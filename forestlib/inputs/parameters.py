@@ -1,7 +1,10 @@
 """A chapter's parameters: how its cell declares them, and how users' values reach them."""
 
 import ast
+import functools
+import inspect
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,18 +14,35 @@ import yaml
 
 from forestlib import checks
 from forestlib.checks import InputError
-from forestlib.inputs.parameter_types import read_value, split_list
+from forestlib.inputs.parameter_types import choices, read_value, split_list
 from forestlib.tables.encodings import FilePath, read_text
+from forestlib.units import Quantity
+from forestlib.wording import called
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """One line of a parameters cell: ``name: kind = default  # meaning``."""
+    """One line of a parameters cell: ``name: kind = default  # meaning (unit)``.
+
+    `group` is the last comment above it that has a line to itself. The first group holds what matters most.
+    """
 
     name: str
     kind: str
     default: str
     meaning: str
+    group: str = ""
+
+    @property
+    def unit(self) -> str:
+        """What stands in the brackets that end the meaning, such as "ha" or "fraction"; else empty."""
+        match = re.search(r"\(([^()]*)\)(?:[;,]? *varies\b.*)?$", self.meaning)
+        return match[1] if match else ""
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """The words that the type lists as ``Literal``."""
+        return choices(self.kind)
 
     @property
     def is_path(self) -> bool:
@@ -31,13 +51,33 @@ class Parameter:
 
     def names_file(self, value: object) -> bool:
         """Whether `value`, as `resolve` gives it, is a path, and not a number or word that the type allows too."""
-        return self.is_path and isinstance(value, str) and f"Literal[{value!r}]" not in self.kind
+        return self.is_path and isinstance(value, str) and value not in self.choices
+
+    def read(self, value: object, name: str = "") -> Any:
+        """`value` by this parameter's type and unit. A message calls it `name`, if that is given."""
+        return read_value(name or self.name, self.kind, value, self.unit)
 
 
 def declared(cell: str) -> dict[str, Parameter]:
     """The parameters that the source of a parameters cell declares. One without a type takes its default's."""
-    lines, found = cell.splitlines(), {}
-    for statement in ast.parse(cell).body:
+    return _declared(ast.parse(cell).body, cell.splitlines())
+
+
+@functools.cache
+def parameters_of(kind: type) -> dict[str, Parameter]:
+    """The fields of a dataclass that is written like a parameters cell."""
+    source = textwrap.dedent(inspect.getsource(kind))
+    definition = ast.parse(source).body[0]
+    assert isinstance(definition, ast.ClassDef)
+    return _declared(definition.body, source.splitlines())
+
+
+def _declared(statements: Sequence[ast.stmt], lines: Sequence[str]) -> dict[str, Parameter]:
+    found, group, done = {}, "", 0
+    for statement in statements:
+        above = [line.strip() for line in lines[done : statement.lineno - 1]]
+        group = next((line.lstrip("# ") for line in above if line.startswith("#")), group)
+        done = statement.end_lineno or statement.lineno
         match statement:
             case ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value):
                 kind = ast.unparse(statement.annotation)
@@ -45,16 +85,39 @@ def declared(cell: str) -> dict[str, Parameter]:
                 kind = _kind_of(value)
             case _:
                 continue
-        own_lines = "\n".join(lines[statement.lineno - 1 : statement.end_lineno])
-        comment = re.search(r"  # (.*)", own_lines)
-        found[name] = Parameter(name, kind, ast.unparse(value), comment[1].strip() if comment else "")
+        comment = re.search(r"  # (.*)", "\n".join(lines[statement.lineno - 1 : done]))
+        found[name] = Parameter(name, kind, ast.unparse(value), comment[1].strip() if comment else "", group)
     return found
+
+
+def by_group(parameters: Mapping[str, Parameter]) -> dict[str, list[Parameter]]:
+    """The `parameters` of each group, in their order."""
+    groups: dict[str, list[Parameter]] = {}
+    for item in parameters.values():
+        groups.setdefault(item.group, []).append(item)
+    return groups
 
 
 def resolve(parameters: Mapping[str, Parameter], given: Mapping[str, object]) -> dict[str, Any]:
     """The `given` values, each read by its parameter's type. A misspelt name is refused."""
     names = [checks.choice("parameter", name, parameters) for name in given]
-    return {name: read_value(name, parameters[name].kind, given[name]) for name in names}
+    return {name: parameters[name].read(given[name]) for name in names}
+
+
+def as_typed(values: Mapping[str, object]) -> dict[str, object]:
+    """`values` for a notebook or a parameter file: a quantity keeps the unit that it was given in."""
+    return {name: value.text if isinstance(value, Quantity) else value for name, value in values.items()}
+
+
+def read_fields(instance: Any) -> None:
+    """Read each field of a frozen dataclass as a chapter would, so that "0.1 acre" and "3%" become numbers.
+
+    Call it in ``__post_init__``. The class is written like a parameters cell.
+    """
+    kind: type = type(instance)
+    for name, item in parameters_of(kind).items():
+        value = item.read(getattr(instance, name), called(name))
+        object.__setattr__(instance, name, Path(value) if item.names_file(value) else value)
 
 
 def read_parameters(namespace: dict[str, Any]) -> None:

@@ -20,7 +20,7 @@ from traitlets import Unicode
 from traitlets.config import Config
 
 from forestlib.checks import BuildError, InputError
-from forestlib.inputs.parameters import resolve
+from forestlib.inputs.parameters import as_typed, resolve
 from forestlib.publish.chapters import Chapter
 from forestlib.wording import uncoloured
 
@@ -82,7 +82,7 @@ def execute(
     other failure. It writes nothing but the list of all that it read to `watch`, and several threads may call
     it at once.
     """
-    values = resolve(chapter.parameters, parameters)
+    values = as_typed(resolve(chapter.parameters, parameters))
     logging.getLogger("papermill").setLevel(logging.CRITICAL)  # its warnings repeat what we check and report
     try:
         with own_kernel(watch) as kernel:
@@ -97,7 +97,7 @@ def execute(
                 **kernel,
             )
     except papermill.PapermillExecutionError as error:
-        if error.ename in ("InputError", "InfeasibleError"):
+        if error.ename in ("InputError", "InfeasibleError", "QuestionError"):
             raise InputError(error.evalue) from None
         if error.ename == "KeyboardInterrupt":
             raise KeyboardInterrupt from None

@@ -7,11 +7,11 @@ import re
 from nbformat import NotebookNode, v4
 
 from forestlib.display.text import escape
-from forestlib.inputs.parameters import declared
+from forestlib.inputs.parameters import Parameter, by_group, declared
 from forestlib.publish.chapters import is_parameters
 
 FOLDED = "jp-MarkdownHeadingCollapsed"  # what JupyterLab stores on a heading that is collapsed
-_LONG = 15  # parameters: more than these start folded
+_LONG = 15  # parameters: a first group of more than these starts folded
 
 
 def for_reading(notebook: NotebookNode) -> NotebookNode:
@@ -30,17 +30,7 @@ def _with_table(cells: list[NotebookNode]) -> list[NotebookNode]:
     if place is None or not (parameters := declared(cells[place].source)):
         return cells
     cells[place] = NotebookNode(cells[place], metadata=NotebookNode(tags=["parameters", "remove-input"]))
-    rows = "".join(
-        f"<tr><td><code>{item.name}</code></td><td>{escape(_shown(item.default))}</td>"
-        f"<td>{escape(item.meaning)}</td></tr>"
-        for item in parameters.values()
-    )
-    head = "".join(f'<th scope="col">{word}</th>' for word in ("Name", "Value", "Meaning"))
-    table = (
-        f'<details class="fl-parameters"{" open" * (len(parameters) <= _LONG)}><summary>The parameters of this '
-        f'page</summary><div class="fl-scroll" style="overflow-x:auto" tabindex="0"><table><thead><tr>{head}</tr>'
-        f"</thead><tbody>{rows}</tbody></table></div></details>"
-    )
+    table = _parameter_tables(parameters)
     # It follows the opening answer and what the reader will learn, or else ends the page.
     for i, cell in enumerate(cells):
         if cell.cell_type == "markdown" and (
@@ -51,6 +41,33 @@ def _with_table(cells: list[NotebookNode]) -> list[NotebookNode]:
             cells[i] = NotebookNode(cell, source=f"{cell.source[:cut]}\n\n{table}\n\n{cell.source[cut:]}")
             return cells
     return [*cells, _markdown(table, "parameters")]
+
+
+def _parameter_tables(parameters: dict[str, Parameter]) -> str:
+    """The first group in the open, and each further one in a fold of its own."""
+    (_, first), *others = by_group(parameters).items()
+    folds = "".join(
+        f"<details><summary>{escape(group)} ({len(members)} more)</summary>{_table(members)}</details>"
+        for group, members in others
+    )
+    state = " open" if len(first) <= _LONG else ""
+    return (
+        f'<details class="fl-parameters"{state}><summary>The parameters of this page</summary>'
+        f"{_table(first)}{folds}</details>"
+    )
+
+
+def _table(parameters: list[Parameter]) -> str:
+    head = "".join(f'<th scope="col">{word}</th>' for word in ("Name", "Value", "Meaning"))
+    rows = "".join(
+        f"<tr><td><code>{item.name}</code></td><td>{escape(_shown(item.default))}</td>"
+        f"<td>{escape(item.meaning)}</td></tr>"
+        for item in parameters
+    )
+    return (
+        '<div class="fl-scroll" style="overflow-x:auto" tabindex="0">'
+        f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>"
+    )
 
 
 def _shown(default: str) -> str:

@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from forestlib.checks import Floats, InputError
+from forestlib.checks import Floats
+from forestlib.survey.design import Design
+from forestlib.survey.visits import is_latest
+from forestlib.treelist.questions import Question, QuestionError, role_choice
 from forestlib.wording import counted, name_rows
 
 CALLIPER_ERROR = 1.0  # cm: a tree can seem to shrink this much without a mistake
@@ -29,9 +32,9 @@ FLAGS = {
     "back again": "The tree was dead or removed before. It is taken to be a new tree with the old number.",
     "gone before": "The tree was already dead or removed, so the row is left out.",
     "no diameter": "The tree is alive but has no diameter. It keeps its place with an estimate, from its other "
-    "measurements or else from the trees of its plot, and is left out of the growth estimate.",
+    "measurements or else from the measured trees of its species, and is left out of the growth estimate.",
     "no diameter again": "The tree has no diameter from this survey on, and no status, so it counts as dead. If it "
-    "lives, add a column status.",
+    "lives, say so: the role unmeasured takes the empty cells of the column of diameters.",
     "measured elsewhere": "The diameter was taken at another height than before, so the change is no growth, and "
     "is left out.",
     "shared number": "Several stems have this number. Each counts, and they are matched between surveys by size.",
@@ -85,25 +88,62 @@ def fill_diameters(rows: pd.DataFrame, speed: float, stated: bool) -> NDArray[np
     if stated or not (before | after & earlier(after) & seen_before(rows)).any():
         guess = np.where(np.isnan(next_), last + speed * (time - then), guess)
         guess = np.where(np.isnan(last), np.maximum(next_ - speed * (when - time), 0), guess)
-    never = blank & np.isnan(last) & np.isnan(next_)
-    if never.sum() > 0.2 * len(rows):
-        raise InputError(
-            f"{name_rows(np.sort(rows.index[never])).capitalize()}: a living tree needs a diameter, and too many "
-            "lack one to estimate them. Fill them in, mark the trees as dead, or remove the rows."
-        )
-    for group in (
-        [rows["visit"], *[rows[name] for name in rows.filter(["species"])]],
-        [rows["visit"]],
-        [0 * rows["visit"]],
-    ):
-        usual = (
-            pd.Series(size).groupby([column.to_numpy() for column in group]).transform("median").to_numpy()
-        )
-        guess = np.where(never & np.isnan(guess), usual, guess)
     rows["estimated"] = blank & ~np.isnan(guess)
     rows["dbh_cm"] = np.where(rows["estimated"], guess.round(2), rows["dbh_cm"])
     gone = blank & np.isnan(guess) & ~np.isnan(last)
     return gone & ~earlier(gone)
+
+
+def fill_counted(rows: pd.DataFrame, visits: pd.DataFrame, design: Design, header: str) -> None:
+    """Give the trees that were never measured the spread of diameters that the measured ones of their species have.
+
+    On an angle count that keeps the stems that a tree stands for, on average, and on a fixed plot its basal area.
+    """
+    size = rows["dbh_cm"].mask(rows["dead"]).to_numpy(copy=True)
+    unknown = pd.Series(np.isnan(size)).groupby(rows["unit"].to_numpy()).transform("all").to_numpy()
+    never = unknown & ~(rows["dead"] | rows["removed"]).to_numpy()
+    if not never.any():
+        return
+    by_angle = design.by_angle(rows)
+    if np.sum(never & ~rows["unmeasured"].to_numpy()) > 0.2 * len(rows) and not by_angle:
+        text = (
+            f"{name_rows(np.sort(rows.index[never])).capitalize()}: a living tree needs a diameter, and many "
+            "lack one."
+        )
+        meanings = {
+            "unmeasured": "were counted, but not measured",
+            "dead": "are dead",
+            "omit": "are too small to count",
+        }
+        choices = [
+            role_choice(f"If they {meaning}", role, f"{header}=") for role, meaning in meanings.items()
+        ]
+        raise QuestionError([Question(text, tuple(choices), column=header)])
+    donors = (size >= (design.angle_count_from or 0)) & ~rows["estimated"].to_numpy()
+    counts = rows["stems"].fillna(1).clip(lower=1e-9).to_numpy() if "stems" in rows else np.ones(len(rows))
+    turn = visits["round"].to_numpy()[rows["visit"]]
+    species = rows["species"].to_numpy() if "species" in rows else 0 * turn
+    for keys, fewest in ([turn, species], 3), ([turn], 1), ([0 * turn], 1):
+        for members in pd.Series(size).groupby(keys).indices.values():
+            lacking, known = members[never[members] & np.isnan(size[members])], members[donors[members]]
+            if len(lacking) and len(known) >= fewest:
+                # Neighbouring rows are of one plot, which should not get all the small trees.
+                lacking = lacking[np.argsort(np.arange(len(lacking)) * 0.618 % 1)]
+                size[lacking] = _spread(size[known], counts[known], counts[lacking], -2 if by_angle else 2)
+    filled = never & ~np.isnan(size)
+    rows["estimated"] |= filled
+    rows["dbh_cm"] = np.where(filled, size.round(6), rows["dbh_cm"])
+
+
+def _spread(sizes: Floats, counts: Floats, wanted: Floats, power: int) -> Floats:
+    """Cut the distribution of `sizes` into slices as large as the `wanted` counts, and give the mean of each."""
+    order = np.argsort(sizes)
+    shares = counts[order] / counts.sum()
+    cuts = np.append(0, np.cumsum(wanted)) / wanted.sum()
+    sums = np.interp(
+        cuts, np.append(0, np.cumsum(shares)), np.append(0, np.cumsum(shares * sizes[order] ** power))
+    )
+    return (np.diff(sums) / np.diff(cuts)) ** (1 / power)
 
 
 def follow(
@@ -165,7 +205,8 @@ def follow(
     found = later(continues & (visit - earlier(visit) == 1))
     _check_numbers(rows.index, year, visit, at_risk & counts, ~found, later(problems["shrinks"]))
 
-    rows["living"], rows["previous_cm"], rows["cut"], rows["latest"] = living, previous, cut, np.isnan(until)
+    rows["living"], rows["previous_cm"], rows["cut"] = living, previous, cut
+    rows["latest"] = is_latest(visits)[visit]
     rows["new"] = (appears & ~problems["too large to be new"]) | (previous < threshold)
     rows["wait"], rows["died"] = np.where(at_risk, until + (middle - year), 0), at_risk & ~later(paired)
     rows["next_cm"], rows["years"] = np.where(later(trusted), later(size), np.nan), later(years)
@@ -198,9 +239,10 @@ def _check_numbers(
         if trees[broken].sum() > 0.1 * trees.sum():
             first = broken.argmax()
             where = at_risk & odd & (visit == first)
-            raise InputError(
+            text = (
                 f"{count[first]:,.0f} of the {trees[first]:,.0f} trees of {np.floor(year[where][0]):.0f} "
                 f"({name_rows(np.sort(index[where]))}) {cause}, so the numbers do not follow the trees. Give "
                 "each tree the same number in every survey, each survey one year and one unit, and mark "
-                'felled trees as removed. Or ignore the numbers with columns: {"tree": "none"}.'
+                "felled trees as removed."
             )
+            raise QuestionError([Question(text, (role_choice("To follow no tree", "tree", "none"),))])

@@ -10,26 +10,26 @@ from forestlib import checks
 from forestlib.checks import Floats, InputError
 from forestlib.result import Result
 from forestlib.stand.classes import tree_basal_area
-from forestlib.survey.design import weigh
+from forestlib.survey.design import Design
 from forestlib.survey.following import (
     FLAGS,
     earlier,
+    fill_counted,
     fill_diameters,
     follow,
     later,
     seen_before,
     usual_growth,
 )
+from forestlib.survey.plausibility import doubt_totals
 from forestlib.survey.rule_changes import highest_threshold, uncounted_side_stems
-from forestlib.survey.visits import CAMPAIGN, find_units, find_visits, number_rounds
+from forestlib.survey.visits import CAMPAIGN, find_units, find_visits, is_latest, number_rounds
 from forestlib.treelist.circles import Radii, check_radii
-from forestlib.wording import counted, name_rows
+from forestlib.treelist.questions import Question, QuestionError
+from forestlib.units import current, show
+from forestlib.wording import called, counted, name_rows
 
-OPEN = 3  # m²/ha: trees of any size that add up to less are hardly a forest
-DENSE = 80  # m²/ha: few forests hold more
-DENSEST = 300  # m²/ha: about the most that any forest holds
-
-_MARKS = ["removed", "dead", "outside", "empty", "repeat", "overlooked", "moved"]
+_MARKS = ["removed", "dead", "outside", "empty", "repeat", "overlooked", "moved", "anew", "unmeasured"]
 _WORKING = ["living", "previous_cm", "time", "whole", "siblings", "fresh", "vanishes", "leaves", *_MARKS]
 
 
@@ -46,7 +46,8 @@ class Surveys(Result):
     that was not measured."""
     visits: pd.DataFrame
     """One row for each survey of each plot, also of an empty one: its `year`, the years `since` the one
-    before, and its `round`. The last round is each plot's latest survey."""
+    before and `until` the next, and its `round`. The last round is each plot's latest survey. Where a plot was laid
+    out anew, `since` and `until` are NaN."""
     trees: Floats | None
     """How many trees each unit stands for; None for a stand table whose sample size is unknown."""
     threshold: float
@@ -54,6 +55,8 @@ class Surveys(Result):
     flags: pd.DataFrame
     """Every doubtful row, with its `problem`: a key of `FLAGS`."""
     notes: tuple[str, ...]
+    doubts: tuple[Question, ...] = ()
+    """Those of the notes that the user could settle."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A sweep's checkpoint may hold surveys of release 0.1.0, which had no rounds and estimated nothing.
@@ -107,12 +110,14 @@ def link_surveys(
     *,
     basal_area_factor: float | None = None,
     plot_radii: Radii | None = None,
+    angle_count_from: float | None = None,
 ) -> Surveys:
     """Link the rows of `trees`, which has the columns that `read_trees` gives.
 
     Unless the table says what each row stands for, give one of `plot_area` (ha, of each plot),
     `basal_area_factor` (m²/ha, for an angle count) and `plot_radii` (for concentric circles: from a least
-    diameter in cm to a radius in m). `threshold` (cm) defaults to the smallest diameter, rounded down, or
+    diameter in cm to a radius in m). With `angle_count_from` (cm), trees of that size were counted by angle, and
+    smaller ones on the plot or the circles. `threshold` (cm) defaults to the smallest diameter, rounded down, or
     to the highest of the surveys' thresholds if they differ. A tree marked `removed` was measured and then
     cut. One that is marked `dead`, or vanishes unmarked, died.
     """
@@ -121,14 +126,21 @@ def link_surveys(
             "trees needs a column dbh_cm with at least one diameter. Read the file with read_trees."
         )
     checks.non_negative("dbh_cm", trees["dbh_cm"].dropna())
+    design = Design(plot_area, basal_area_factor, plot_radii, angle_count_from)
+    if questions := design.questions(trees):
+        raise QuestionError(questions)
     notes: list[str] = []
     rows = trees.assign(**{name: trees[name].astype(bool) if name in trees else False for name in _MARKS})
     rows.attrs = {}
     repeats = rows[rows["repeat"]]
     rows, visits = _in_order(rows[~rows["repeat"]], notes)
     speed = usual_growth(rows)
-    gone = fill_diameters(rows, speed, stated="dead" in trees)
-    rows["weight"] = weigh(rows, plot_area, basal_area_factor, plot_radii, notes)
+    gone = fill_diameters(rows, speed, stated="dead" in trees or "unmeasured" in trees)
+    fill_counted(rows, visits, design, trees.attrs.get("diameters", "dbh_cm"))
+    named = {"stems_per_ha", "stems_per_acre"}.intersection(trees.attrs.get("named", ()))
+    rows["weight"] = design.weigh(rows, notes, bool(named))
+    if "forest_share" in visits:
+        rows["weight"] *= _of_forest(rows, visits, notes)
     least = check_radii(plot_radii)[0][0] if plot_radii else trees.attrs.get("threshold", 0)
     threshold = _like_with_like(rows, visits, threshold, least, speed, notes)
     if (
@@ -138,7 +150,7 @@ def link_surveys(
         rows["lower_cm"] = rows["lower_cm"].mask(split, threshold)
         rows["dbh_cm"] = rows["dbh_cm"].mask(split, (threshold + rows["upper_cm"]) / 2)
         notes.append(
-            f"The class that holds the threshold is taken to start at {threshold:g} cm, with all its stems."
+            f"The class that holds the threshold is taken to start at {show('size', threshold)}, with all its stems."
         )
 
     problems = follow(rows, visits, threshold, notes) | {"no diameter again": gone}
@@ -153,12 +165,12 @@ def link_surveys(
         if len(part):
             place, row = name_rows(np.unique(part.index)).capitalize(), part.iloc[0]
             if len(part) == 1 and row.get("previous_cm", 0) > 0 and row["dbh_cm"] > 0:
-                place += f" (tree {row['tree']}, from {row['previous_cm']:g} to {row['dbh_cm']:g} cm)"
+                place += f" (tree {row['tree']}, from {current().between('size', row['previous_cm'], row['dbh_cm'])})"
             notes.append(f"{place}: {FLAGS[name]}")
     small = rows["living"] & (rows["dbh_cm"] < threshold)
     if small.any():
         count = counted(small.sum(), "measurement is", "measurements are")
-        notes.append(f"{count} below the threshold of {threshold:g} cm, and left out.")
+        notes.append(f"{count} below the threshold of {show('size', threshold)}, and left out.")
     rows = rows[rows["living"] & ~small].drop(columns=_WORKING)
     if rows["latest"].any() and not rows["weight"][rows["latest"]].any():
         raise InputError(
@@ -167,18 +179,26 @@ def link_surveys(
         )
     if not (rows["weight"] * rows["dbh_cm"] * rows["latest"]).any():
         raise InputError(
-            f"The last survey has no living tree of {threshold:g} cm or more. Check the file and the threshold."
+            f"The last survey has no living tree of {show('size', threshold)} or more. Check the file and "
+            "the threshold."
         )
-    if empty := int((~visits.index.isin(rows["visit"]) & visits["until"].isna()).sum()):
+    if empty := int((~visits.index.isin(rows["visit"]) & is_latest(visits)).sum()):
         notes.append(
-            f"{counted(empty, 'plot has', 'plots have')} no tree of {threshold:g} cm. An empty plot counts."
+            f"{counted(empty, 'plot has', 'plots have')} no tree of {show('size', threshold)}. An empty plot counts."
         )
     rows["unit"] = pd.factorize(rows["unit"])[0]
-    sizes = _sample_sizes(rows, plot_area)
-    surveys = Surveys(rows, visits, sizes, threshold, flags.sort_index(kind="stable"), tuple(notes))
-    return _plausible(
-        surveys, None if "stems_per_ha" in trees else plot_area, trees.attrs.get("unit_assumed")
-    )
+    flags = flags.sort_index(kind="stable")
+    surveys = Surveys(rows, visits, _sample_sizes(rows, design.plot_area), threshold, flags, tuple(notes))
+    doubts = doubt_totals(surveys.to_frame(), rows["dbh_cm"].max(), trees, design)
+    return replace(surveys, notes=(*(doubt.in_line() for doubt in doubts), *notes), doubts=tuple(doubts))
+
+
+def _of_forest(rows: pd.DataFrame, visits: pd.DataFrame, notes: list[str]) -> Floats:
+    """What turns weights per hectare of plot into weights per hectare of forest: each round has one ratio."""
+    share = visits["forest_share"].groupby(visits["round"]).transform("mean")
+    if share.iloc[-1] < 1:
+        notes.append(f"The plots are {share.iloc[-1]:.0%} forest, and all figures are for the forest alone.")
+    return 1 / share.where(share > 0, 1).to_numpy()[rows["visit"]]
 
 
 def _in_order(rows: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -232,37 +252,17 @@ def _like_with_like(
         "threshold", checks.non_negative("threshold", usual if given is None else given)
     )
     if change and threshold <= change[1]:
-        found = f"One survey seems to start at {change[0]:g} cm, and another at {change[1]:g} cm."
+        found = f"One survey seems to start at {show('size', change[0])}, and another at {show('size', change[1])}."
         notes.append(
-            f"{found} All are compared from {threshold:g} cm. If the smaller trees really came or went, give threshold."
+            f"{found} All are compared from {show('size', threshold)}. If the smaller trees really came "
+            f"or went, give {called('threshold')}."
             if threshold == change[1]
-            else f"{found} If so, your threshold of {threshold:g} cm makes ingrowth or deaths too high: raise it."
+            else (
+                f"{found} If so, your threshold of {show('size', threshold)} makes ingrowth or deaths too "
+                "high: raise it."
+            )
         )
     return threshold
-
-
-def _plausible(surveys: Surveys, plot_area: float | None, unit_assumed: bool | None) -> Surveys:
-    """`surveys`, unless they add up to what no forest is."""
-    table = surveys.to_frame()
-    area = table["basal_area"].max()
-    total = f"The trees add up to a basal area of {float(f'{area:.3g}'):,.10g} m²/ha"
-    remedy = (
-        "Check that plot_area is one plot's size in hectares (1,000 m² is 0.1), the diameter_unit (a girth is "
-        "'girth cm' or 'girth m'), and that any columns of years and plots were recognised."
-    )
-    # A young stand has little basal area too, but many stems, and no large ones.
-    sparse = area < OPEN and (table["stems"].max() < 150 or surveys.records["dbh_cm"].max() > 40)
-    if sparse and (plot_area or 0) >= 0.5 and area > 0.05:
-        raise InputError(
-            f"{total}, which is implausible: forests have about 5 to 100. Is plot_area ({plot_area:g} ha) the "
-            "area of the whole forest? Give the size of one plot in hectares. If the stand is really so open, "
-            "put that size in a column 'plot area (ha)' of the file instead."
-        )
-    if not 0.05 < area < (1.5 * DENSE if unit_assumed and len(surveys.records) >= 10 else DENSEST):
-        raise InputError(f"{total}, which is implausible: forests have about 5 to 100. {remedy}")
-    if area > DENSE:
-        return replace(surveys, notes=(f"{total}, which few forests reach. {remedy}", *surveys.notes))
-    return surveys
 
 
 def _sample_sizes(rows: pd.DataFrame, plot_area: float | None) -> Floats | None:

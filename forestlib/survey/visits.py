@@ -5,8 +5,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from forestlib import checks
-from forestlib.checks import Floats, InputError
-from forestlib.wording import counted, name_rows
+from forestlib.checks import Floats
+from forestlib.treelist.questions import Question, QuestionError, role_choice
+from forestlib.wording import called, counted, name_rows
 
 CAMPAIGN = 0.5  # years: dates closer than this belong to one survey
 PAUSE = 2.2  # years: a census may rest this long, if it then goes on with other trees
@@ -26,15 +27,30 @@ def find_visits(rows: pd.DataFrame, notes: list[str]) -> tuple[NDArray[np.intp],
     visits = groups.agg(plot=("plot", "first"), year=("year", "median"), rows=("year", "size"))
     visits["plot"] = pd.factorize(visits["plot"])[0]
     visits["since"] = visits.groupby("plot")["year"].diff()
-    visits["until"] = -visits.groupby("plot")["year"].diff(-1)
+    if rows["anew"].any():
+        visits["since"] = visits["since"].mask(rows["anew"][number >= 0].groupby(number[number >= 0]).any())
+    visits["until"] = visits["since"].shift(-1)
+    if "forest_share" in rows:
+        visits["forest_share"] = (
+            rows["forest_share"][number >= 0].groupby(number[number >= 0]).mean().fillna(1)
+        )
     visits["round"] = number_rounds(visits)
     stray = (visits["rows"] <= 2) & (visits.groupby("plot")["rows"].transform("max") >= 30 * visits["rows"])
     if (where := np.append(stray, False)[number] & ~rows["empty"].to_numpy()).any():
-        raise InputError(
+        text = (
             f"{name_rows(rows.index[where]).capitalize()}: almost no other tree was measured in "
-            f"{np.floor(year[where][0]):.0f}, so the year is probably mistyped. Correct it, or remove the row."
+            f"{np.floor(year[where][0]):.0f}. If the year is mistyped, correct it."
+        )
+        entry = f"row={'|'.join(map(str, rows.index[where]))}"
+        raise QuestionError(
+            [Question(text, (role_choice("If it was no survey of the plot", "omit", entry),))]
         )
     return number, visits
+
+
+def is_latest(visits: pd.DataFrame) -> NDArray[np.bool_]:
+    """Which of the `visits` are their plot's last."""
+    return ~visits["plot"].duplicated(keep="last").to_numpy()
 
 
 def visit_numbers(trees: pd.DataFrame) -> NDArray[np.intp]:
@@ -124,9 +140,11 @@ def _refuse_restarts(rows: pd.DataFrame, keys: NDArray, siblings: NDArray) -> No
     run = np.convolve(again, np.ones(5), "full").max() == 5
     if run or len(np.unique(keys[siblings > 1])) > (keys.max() + 1) / 3:
         first = int(pd.Index(keys).duplicated().argmax())
-        raise InputError(
+        text = (
             f"{name_rows(rows.index[keys == keys[first]]).capitalize()} have the same tree, "
             f"{str(rows['tree'].iloc[first])!r}, in the same survey, and more numbers come again. If the rows "
-            "belong to different surveys or plots, add a column for that, or name it with columns. If they are "
-            'the stems of one tree, confirm it with columns: {"stem": "none"}.'
+            f"belong to different surveys or plots, add a column for that, or name it with {called('columns')}."
         )
+        stems = role_choice("If they are the stems of one tree", "stem", "none")
+        trees = role_choice("If they are different trees of one plot", "tree", "none")
+        raise QuestionError([Question(text, (stems, trees))])

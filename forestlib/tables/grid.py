@@ -5,7 +5,7 @@ import functools
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from forestlib.checks import InputError
 from forestlib.tables import workbooks
 from forestlib.tables.encodings import FilePath, decode, read_bytes
+from forestlib.wording import listing
 
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 1_000
@@ -36,13 +37,21 @@ class Sheet:
     separator: str | None
     notes: tuple[str, ...] = ()
     formats: bool = True
+    title: str = ""
+    others: tuple[str, ...] = ()
+    """The titles of the workbook's other sheets."""
 
 
-def read_sheets(path: FilePath, sheet: str | None = None, encoding: str | None = None) -> Iterator[Sheet]:
-    """The one sheet of a text file, or the visible sheets of a workbook (only `sheet` if it is named)."""
+def read_sheets(
+    path: FilePath, sheet: str | None = None, encoding: str | None = None, first: Collection[str] = ()
+) -> Iterator[Sheet]:
+    """The one sheet of a text file, or the visible sheets of a workbook or tables of a database.
+
+    If `sheet` is named, it is the only one. Otherwise those titled as in `first` come first.
+    """
     content, name = read_bytes(path), Path(path).name
     if workbooks.is_workbook(content):
-        yield from _workbook(content, name, sheet)
+        yield from _workbook(content, name, sheet, [title.casefold() for title in first])
         return
     if sheet is not None:
         raise InputError(f"{name} is a text file, so it has no sheet {sheet!r}. Leave the sheet out.")
@@ -125,6 +134,14 @@ def _grid(rows: Iterable[list[str]], name: str) -> tuple[NDArray[np.object_], ND
     return cells, widths
 
 
+def _fill_merged(cells: NDArray[np.object_], merged: Iterable[workbooks.Merged]) -> None:
+    """A cell that is merged downwards holds for each of its rows that has something of its own."""
+    own = (cells != "").any(axis=1)
+    for top, bottom, column in merged:
+        if top < len(cells) and column < cells.shape[1]:
+            cells[top : bottom + 1, column][own[top : bottom + 1]] = cells[top, column]
+
+
 def _too_large(name: str) -> InputError:
     return InputError(
         f"{name} is above the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells. "
@@ -132,7 +149,7 @@ def _too_large(name: str) -> InputError:
     )
 
 
-def _workbook(content: bytes, name: str, sheet: str | None) -> Iterator[Sheet]:
+def _workbook(content: bytes, name: str, sheet: str | None, first: list[str]) -> Iterator[Sheet]:
     try:
         every = workbooks.pages(content, name)
         pages = [page for page in every if page.visible]
@@ -141,10 +158,16 @@ def _workbook(content: bytes, name: str, sheet: str | None) -> Iterator[Sheet]:
             if not pages:
                 titles = ", ".join(page.title for page in every)
                 raise InputError(f"{name} has no sheet {sheet!r}. Choose from: {titles}.")
-        for page in pages:
-            others = ", ".join(repr(other.title) for other in pages if other is not page)
-            notes = (f"{name}: sheet {page.title!r} was read, and not {others}.",) if others else ()
-            yield Sheet(name, *_grid(page.rows(), name), None, notes, page.formats)
+        for page in sorted(
+            pages, key=lambda page: [*first, page.title.casefold()].index(page.title.casefold())
+        ):
+            others = tuple(other.title for other in every if other.visible and other is not page)
+            note = f"{name}: sheet {page.title!r} was read, and not {listing(map(repr, others))}."
+            cells, widths = _grid(page.rows(), name)
+            _fill_merged(cells, page.merged())
+            yield Sheet(
+                name, cells, widths, None, (note,) if pages[1:] else (), page.formats, page.title, others
+            )
     except (InputError, MemoryError, KeyboardInterrupt, GeneratorExit):
         raise
     except (

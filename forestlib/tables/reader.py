@@ -35,23 +35,30 @@ def read_table(
     sheet: str | None = None,
     encoding: str | None = None,
     totals: bool = True,
+    needs: Callable[[str], bool] | None = None,
+    first: Collection[str] = (),
 ) -> Table:
-    """The table in a CSV, TSV, xlsx, xls or ods file, as people save them.
+    """The table in a CSV, TSV, xlsx, xls, ods or SQLite file, as people save them.
 
     Title rows, empty rows and columns, comments, footnotes and repeated headers are left out, and so
     are rows labelled as a total or mean unless `totals` is false. A row of units joins the header.
     `expect` lists headers that the table may have, or tests one; it helps to find the header row
-    and the sheet. Raises `InputError` if the file has no table, or a row has more cells than the header.
+    and the sheet. The sheet with a header that the caller `needs` is preferred, and those titled as in `first` are
+    tried first. Raises `InputError` if the file has no table, or a row has more cells than the header.
     """
     keys = set() if callable(expect) else {key(name) for name in expect}
     known = expect if callable(expect) else lambda header: matches(header, keys)
     best: tuple[Sheet, int] | None = None
-    for page in read_sheets(path, sheet, encoding):
+    most = -1
+    for page in read_sheets(path, sheet, encoding, first):
         header, recognised = _header_row(page, known)
-        if header is not None and (best is None or recognised):
-            best = page, header
-            if recognised or not expect:
-                break
+        if header is None:
+            continue
+        needed = recognised and (needs is None or any(map(needs, page.cells[header])))
+        if recognised + needed > most:
+            best, most = (page, header), recognised + needed
+        if needed or not expect:
+            break
     if best is None:
         raise InputError(f"{Path(path).name} is empty. Give a table with a header row and data below it.")
     table = _table(*best, totals)
@@ -124,6 +131,8 @@ def _table(sheet: Sheet, header: int, totals: bool) -> Table:
     name, notes = sheet.name, list(sheet.notes)
     names, body = list(sheet.cells[header]), sheet.cells[header + 1 :]
     rows = np.arange(len(body)) + header + 2
+    if sheet.separator is None and len(body):  # a header may be merged down over the row of units
+        body[0] = np.where(body[0] == sheet.cells[header], "", body[0])
     filled = body != ""
     counts = filled.sum(axis=1)
     keep = (counts > 0) & (body != sheet.cells[header]).any(axis=1)
@@ -176,4 +185,4 @@ def _table(sheet: Sheet, header: int, totals: bool) -> Table:
         if column not in columns and (column or filled[keep, i].any()):
             columns[column or f"column {i + 1}"] = values
     frame = pd.DataFrame(columns, index=pd.Index(rows[keep], name="row"), dtype=object)
-    return Table(name, frame, tuple(notes), sheet.separator)
+    return Table(name, frame, tuple(notes), sheet.separator, sheet.title, sheet.others)

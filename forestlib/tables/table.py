@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from forestlib.checks import Floats, InputError
 from forestlib.tables.dates import read_year
@@ -28,6 +28,13 @@ class Table:
     cells: pd.DataFrame
     notes: tuple[str, ...] = ()
     separator: str | None = ","
+    sheet: str = ""
+    other_sheets: tuple[str, ...] = ()
+
+    def with_columns(self, columns: Mapping[str, ArrayLike]) -> "Table":
+        """The table with these `columns` added or replaced."""
+        texts = {name: pd.Series(np.asarray(v), self.cells.index, object) for name, v in columns.items()}
+        return replace(self, cells=self.cells.assign(**texts)) if columns else self
 
     def find(self, *names: str) -> str | None:
         """The header that matches the first of `names` that any does, or None.
@@ -60,14 +67,17 @@ class Table:
 
     def error(self, row: int, column: str, problem: str) -> InputError:
         """An error about one cell; `problem` continues "plot.csv, row 7: dbh is 'x', "."""
-        text = str(self.cells.at[row, column])
+        return self._error(int(np.argmax(self.cells.index == row)), column, problem)
+
+    def _error(self, place: int, column: str, problem: str) -> InputError:
+        row, text = self.cells.index[place], str(self.cells[column].iloc[place])
         value = repr(text if len(text) <= 60 else f"{text[:57]}...") if text else "empty"
         return InputError(f"{self.name}, row {row}: {column} is {value}, {problem}")
 
     def check(self, column: str, valid: NDArray[np.bool_], problem: str) -> None:
         """Raise `error` for the first row that is not `valid`."""
         if not valid.all():
-            raise self.error(self.cells.index[np.argmin(valid)], column, problem)
+            raise self._error(int(np.argmin(valid)), column, problem)
 
     def numbers(self, column: str, required: bool = True, units: Mapping[str, float] | None = None) -> Floats:
         """`column` as numbers, with either decimal mark and with or without thousands separators.
@@ -88,8 +98,11 @@ class Table:
                     self.check(column, codes != i, "but a number is needed. Fill it in, or remove the row.")
                 continue
             if number is None or number.unit not in factors:
-                row = self.cells.index[np.argmax(codes == i)]
-                raise self.error(row, column, "which is not a number. Correct it, or remove the row.")
+                raise self._error(
+                    int(np.argmax(codes == i)),
+                    column,
+                    "which is not a number. Correct it, or remove the row.",
+                )
             readings = {number.with_point, number.with_comma} - {None}
             if len(readings) > 1:
                 mark = mark or self._decimal_mark(marks, numbers, text)
@@ -117,12 +130,12 @@ class Table:
         whole = any(number and number.with_point == number.with_comma for number in numbers)
         return "." if self.separator == "," or (self.separator != ";" and not whole) else None
 
-    def flags(self, column: str, yes: Collection[str] = (), no: Collection[str] = ()) -> NDArray[np.bool_]:
-        """`column` as yes or no; an empty cell is no. `yes` and `no` add words, in lower case."""
+    def flags(self, column: str) -> NDArray[np.bool_]:
+        """`column` as yes or no; an empty cell is no."""
         codes, texts = pd.factorize(self.cells[column].to_numpy())
         said = [" ".join(words(text)).replace(" 0", ".0") for text in texts]
-        true = np.array([word in YES or word in yes for word in said], dtype=bool)
-        false = np.array([word in NO or word in no for word in said], dtype=bool)
+        true = np.array([word in YES for word in said], dtype=bool)
+        false = np.array([word in NO for word in said], dtype=bool)
         false |= np.array([text.casefold() in MISSING for text in texts], dtype=bool)
         self.check(column, (true | false)[codes], "which is neither yes nor no. Write yes or no.")
         return true[codes]

@@ -1,8 +1,9 @@
 """Inventories that are known by their columns. Each is only data, in the words that `columns` takes."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from forestlib.tables.table import Table
 from forestlib.tables.words import key
 
 
@@ -26,93 +27,116 @@ class Dialect:
     remark: str = ""
 
 
-DIALECTS = (
-    Dialect(
-        "the US Forest Inventory and Analysis (FIA)",
-        ("STATUSCD DIA TPA_UNADJ", "STATUSCD DIA SPCD", "DIA TPA_UNADJ SPCD"),
-        {
-            "dbh": "DIA",
-            "plot": "STATECD, COUNTYCD, PLOT|PLT_CN",
-            "subplot": "SUBP",
-            "tree": "TREE",
-            "species": "SPCD",
-            "year": "MEASYEAR|INVYR",
-            "stems_per_acre": "TPA_UNADJ",
-            "dead": "STATUSCD=2",
-            "removed": "STATUSCD=3, STATUSCD=2 & AGENTCD=80",
-            "outside": "STATUSCD=0, STATUSCD=1 & TPA_UNADJ=",
-            "overlooked": "RECONCILECD=3",
-            "moved": "DIACHECK=2",
-            "omit": "INVYR=9999",
-            "height": "HT",
-            "volume": "VOLCFGRS|VOLCFNET",
-        },
-        {"dbh": "in", "height": "ft", "volume": "ft3"},
-        remark="Each plot counts as wholly forest, and a plot that never had a tree is not in this table.",
-    ),
-    Dialect(
-        "ForestGEO",
-        ("StemID DBH PlotCensusNumber", "stemID dbh DFstatus", "treeID stemID dbh ExactDate"),
-        {
-            "dbh": "DBH",
-            "plot": "PlotName",
-            "tree": "TreeID|Tag",
-            "stem": "StemID",
-            "species": "Mnemonic|sp",
-            "survey": "PlotCensusNumber|census|CensusID",
-            "year": "ExactDate",
-            "days_since_1960": "Date",
-            "status": "DFstatus|Status",
-            "measuring_height": "HOM|pom",
-            "omit": "HighHOM=0",
-        },
-        {"dbh": "mm"},
-        threshold=1,
-        lists_seedlings=True,
-        remark="Its quadrats are parts of one plot, so plot_area is their sum.",
-    ),
-    Dialect(
-        "the US National Ecological Observatory Network (NEON)",
-        ("individualID stemDiameter plantStatus",),
-        {
-            "dbh": "stemDiameter",
-            "plot": "plotID",
-            "tree": "individualID",
-            "species": "taxonID|scientificName",
-            "survey": "eventID",
-            "year": "date",
-            "status": "plantStatus",
-            "measuring_height": "measurementHeight",
-            "height": "height",
-            "omit": "growthForm=liana",
-        },
-        {"dbh": "cm", "height": "m"},
-        threshold=10,
-        lists_seedlings=True,
-        shares_numbers=True,
-        remark="Stems under 10 cm may have been measured on a part of the plot only.",
-    ),
-    Dialect(
-        "the Spanish national forest inventory (IFN)",
-        ("Estadillo Dn1 Dn2",),
-        {
-            "dbh": "Dn1, Dn2",
-            "plot": "Provincia, Estadillo, Cla, Subclase",
-            "tree": "nArbol",
-            "species": "Especie",
-            "removed": "OrdenIf4|OrdenIf3=0",
-            "dead": "OrdenIf4|OrdenIf3=888",
-            "outside": "OrdenIf4|OrdenIf3=444|555|666|777|999",
-            "height": "Ht",
-        },
-        {"dbh": "mm", "height": "m"},
-        plot_radii={7.5: 5, 12.5: 10, 22.5: 15, 42.5: 25},
-        threshold=7.5,
-    ),
+FIA = Dialect(
+    "the US Forest Inventory and Analysis (FIA)",
+    ("STATUSCD DIA TPA_UNADJ", "STATUSCD DIA SPCD", "DIA TPA_UNADJ SPCD"),
+    {
+        "dbh": "DIA",
+        "plot": "STATECD, COUNTYCD, PLOT|PLT_CN",
+        "subplot": "SUBP",
+        "tree": "TREE",
+        "species": "SPCD",
+        "year": "MEASYEAR|INVYR",
+        "stems_per_acre": "TPA_UNADJ",
+        "dead": "STATUSCD=2",
+        "removed": "STATUSCD=3, STATUSCD=2 & AGENTCD=80",
+        "outside": "STATUSCD=0, STATUSCD=1 & TPA_UNADJ=",
+        "overlooked": "RECONCILECD=3|4|5|6|7|8|9|10",
+        "root_collar": "DIAHTCD=2",
+        "moved": "DIACHECK=2",
+        "omit": "INVYR=9999",
+        "height": "HT",
+        "volume": "VOLCFGRS|VOLCFNET",
+        "grade": "TREEGRCD",
+        "cull": "TREECLCD=3|4",
+        "forest_share": "forest share",
+    },
+    {"dbh": "in", "height": "ft", "volume": "ft3"},
 )
+FORESTGEO = Dialect(
+    "ForestGEO",
+    ("StemID DBH PlotCensusNumber", "stemID dbh DFstatus", "treeID stemID dbh ExactDate"),
+    {
+        "dbh": "DBH",
+        "plot": "PlotName",
+        "tree": "TreeID|Tag",
+        "stem": "StemID",
+        "species": "Mnemonic|sp",
+        "survey": "PlotCensusNumber|census|CensusID",
+        "year": "ExactDate",
+        "days_since_1960": "Date",
+        "status": "DFstatus, Status",
+        "measuring_height": "HOM|pom",
+        "omit": "HighHOM=0",
+    },
+    {"dbh": "mm"},
+    threshold=1,
+    lists_seedlings=True,
+    remark="Its quadrats are parts of one plot, so plot_area is their sum.",
+)
+NEON = Dialect(
+    "the US National Ecological Observatory Network (NEON)",
+    ("individualID stemDiameter plantStatus",),
+    {
+        "dbh": "stemDiameter",
+        "plot": "plotID",
+        "tree": "individualID",
+        "species": "taxonID|scientificName",
+        "survey": "eventID",
+        "year": "date",
+        "status": "plantStatus",
+        "measuring_height": "measurementHeight",
+        "height": "height",
+        "plot_area": "totalSampledAreaTrees",
+        "omit": "growthForm=liana, dataCollected=dendrometerOnly",
+    },
+    {"dbh": "cm", "height": "m", "plot_area": "m2"},
+    threshold=10,
+    lists_seedlings=True,
+    shares_numbers=True,
+    remark="Stems under 10 cm may have been measured on a part of the plot only.",
+)
+IFN = Dialect(
+    "the Spanish national forest inventory (IFN)",
+    ("Estadillo Dn1 Dn2",),
+    {
+        "dbh": "Dn1, Dn2",
+        "plot": "Provincia, Estadillo, Cla, Subclase",
+        "tree": "nArbol",
+        "species": "Especie",
+        "removed": "OrdenIf4|OrdenIf3=0",
+        "dead": "OrdenIf4|OrdenIf3=888",
+        "outside": "OrdenIf4|OrdenIf3=444|555|666|777|999",
+        "height": "Ht",
+    },
+    {"dbh": "mm", "height": "m"},
+    plot_radii={7.5: 5, 12.5: 10, 22.5: 15, 42.5: 25},
+    threshold=7.5,
+)
+FVS = Dialect(
+    "the Forest Vegetation Simulator (FVS)",
+    ("Stand_ID History DBH", "Stand_ID History Diameter", "Stand_ID Tree_Count CrRatio"),
+    {
+        "dbh": "DBH|Diameter",
+        "stand": "Stand_ID",
+        "plot": "Plot_ID",
+        "tree": "Tree_ID",
+        "species": "Species",
+        "year": "Inv_Year",
+        "stems": "Tree_Count",
+        "stems_per_acre": "trees per acre",
+        "dead": "History=6|7|8|9",
+        "height": "Ht",
+    },
+    {"dbh": "in", "height": "ft"},
+    lists_seedlings=True,
+)
+DIALECTS = (FIA, FORESTGEO, NEON, IFN, FVS)
 
 
-def recognise(headers: Collection[str]) -> Dialect | None:
-    """The dialect that has these `headers`, if any does."""
-    keys = set(map(key, headers))
+def recognise(table: Table) -> Dialect | None:
+    """The dialect that has the headers of `table`, if any does."""
+    if key(table.sheet or table.name).startswith("fvstreeinit"):
+        return FVS
+    keys = set(map(key, table.cells))
     return next((d for d in DIALECTS if any(set(map(key, s.split())) <= keys for s in d.signatures)), None)

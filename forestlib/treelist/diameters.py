@@ -1,16 +1,19 @@
-"""A column of diameters, girths or diameter classes, in centimetres of diameter."""
+"""Columns of diameters, girths or diameter classes, in centimetres of diameter."""
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from forestlib.checks import Floats, InputError
-from forestlib.tables.table import Table
 from forestlib.tables.words import key
 from forestlib.treelist import vocabulary
-from forestlib.wording import name_rows
+from forestlib.treelist.layout import Draft, Layout, Mask, Sizes, code, meets_any
+from forestlib.treelist.questions import Choice, Question, QuestionError, role_choice, unit_choices
+from forestlib.units import show
+from forestlib.wording import called, counted, listing, name_rows
 
 LARGE = 300  # cm: a larger tree is more often a slip than a giant
 LARGEST = 1_500  # cm: no tree is this thick
@@ -22,54 +25,35 @@ _ABOVE = re.compile(
     rf"(?:>=?|≥|over|above) ?{_NUMBER}|{_NUMBER} ?(?:\+|and over|or more)|\((\d+), ?(?:inf|∞)."
 )
 _BELOW = re.compile(rf"(?:<=?|≤|under|below) ?{_NUMBER}")
-_UNITS = "diameter_unit (mm, cm, m or in; for a girth, such as 'girth m' or 'girth cm')"
 _CODES = (99, 99.9, 888, 999, 999.9, 9999, 99999)  # what people write for "not measured"
-_CONFIRM = "Correct it, or empty the cell if it was not measured. If it is right, give largest_diameter (cm)."
 
 
 class Diameters:
-    """Reads the diameter `column` of `table`. `unit` is the user's, which overrides the header's.
+    """One `column` of diameters. The user's unit overrides the header's, and that an inventory's."""
 
-    `usual` is the unit of a known inventory, and `largest` a diameter (cm) that the user vouches for.
-    """
-
-    def __init__(
-        self, table: Table, column: str, unit: str | None, usual: str = "", largest: float = 0
-    ) -> None:
-        self.table, self.column, self.stated = table, column, unit is not None
-        self.header = vocabulary.any_diameter(column)
-        self.unit, girth = (self.header.unit, False) if unit is None else vocabulary.stated_unit(unit)
+    def __init__(self, layout: Layout, column: str) -> None:
+        self.layout, self.table, self.column = layout, layout.table, column
+        given = layout.options.diameter_unit or layout.given_units.get(column)
+        self.header, self.stated = vocabulary.any_diameter(column), given is not None
+        self.unit, girth = (self.header.unit, False) if given is None else vocabulary.stated_unit(given)
         self.girth = girth or self.header.girth
-        self.texts = pd.unique(table.cells[column].to_numpy())
-        self.notes: list[str] = []
-        self.largest = largest
+        self.texts = pd.unique(self.table.cells[column].to_numpy())
         # A unit typed beside the numbers counts as the header's.
         typed = {match[1] for text in self.texts if (match := re.search(r'\d ?(mm|cm|m|in|")$', text))}
-        self.unit = self.unit or (typed.pop().replace('"', "in") if len(typed) == 1 else usual)
-        if not self.unit and re.fullmatch(r"\d*dia(?!m).*", key(column)):
-            raise InputError(
-                f"{table.name}: the column {column!r} has no unit, and US inventories give DIA in inches "
-                f"where others use cm. State the unit in the header, as in 'dbh (cm)', or give {_UNITS}."
-            )
-        if not self.unit:
-            self.notes.append(f"{table.name}: the column {column!r} has no unit, and was read as cm.")
-        if self.girth or self.unit not in ("", "cm"):
-            what = f"{'girth in ' * self.girth}{self.unit or 'cm'}"
-            self.notes.append(
-                f"{table.name}: the column {column!r} was converted from {what} to diameter in cm."
-            )
+        self.unit = self.unit or (typed.pop().replace('"', "in") if len(typed) == 1 else layout.unit("dbh"))
 
     def centimetres(self, values: Floats) -> Floats:
         """`values` in the column's unit as diameters. Rounding keeps 120 mm exactly on the edge at 12 cm."""
-        return np.round(
-            values * vocabulary.CENTIMETRES[self.unit or "cm"] / (math.pi if self.girth else 1), 9
-        )
+        size = vocabulary.CENTIMETRES[self.unit or "cm"]
+        return np.round(values * size / (math.pi if self.girth else 1), 9)
 
     def trees(self) -> Floats:
         """One diameter a row, or NaN. A zero or a negative value is for the caller to judge."""
         own = vocabulary.CENTIMETRES[self.unit or "cm"]
         units = {unit: size / own for unit, size in (vocabulary.CENTIMETRES | {'"': 2.54}).items()}
-        return self.centimetres(self.table.numbers(self.column, required=False, units=units))
+        kept = np.where(meets_any(self.layout, "unmeasured"), "", self.table.cells[self.column])
+        table = self.table.with_columns({self.column: kept})
+        return self.centimetres(table.numbers(self.column, required=False, units=units))
 
     def classes(self) -> tuple[Floats, Floats] | None:
         """The edges of classes written as `10-15`, `<10` or `50+`; None if the column holds numbers."""
@@ -95,39 +79,55 @@ class Diameters:
         upper = upper + (np.median(small) if small.size else 0)
         last = np.argmax(np.where(closed, upper, 0))
         upper = np.where(closed, upper, lower + upper[last] - lower[last])
-        self.check_unit((lower + upper) / 2)
-        self.check_slips((lower + upper) / 2, np.nan * lower)
         return lower, np.round(upper, 9)
 
+    def report(self) -> None:
+        """Say in which unit the column was read, or ask."""
+        layout, column = self.layout, self.column
+        layout.found.units[column] = what = f"girth {self.unit or 'cm'}" if self.girth else self.unit or "cm"
+        if not self.unit and re.fullmatch(r"\d*dia(?!m).*", key(column)):
+            doubt = "has no unit, and US inventories give DIA in inches where others use cm."
+            layout.ask(layout.question(column, doubt, *unit_choices("in", "cm", "mm")))
+        elif not self.unit:
+            remedy = f"If it is in inches or mm, give {called('diameter_unit')}."
+            layout.guess(column, f"The column {column!r} has no unit, and was read as cm. {remedy}")
+        if what != "cm":
+            layout.note(
+                f"the column {column!r} was converted from {what.replace(' ', ' in ')} to diameter in cm."
+            )
+
+    def ask(self, rows: Mask, problem: str, *choices: Choice) -> None:
+        """Ask about the first of `rows`, if there is any."""
+        if rows.any():
+            text = str(self.table.error(self.table.cells.index[rows.argmax()], self.column, problem))
+            self.layout.ask(Question(text, choices, column=self.column))
+
+    def entry(self, rows: Mask) -> str:
+        """What `columns` takes for the values in `rows`."""
+        return f"{self.column}={'|'.join(pd.unique(self.table.cells[self.column].to_numpy()[rows]))}"
+
     def check_unit(self, values: Floats) -> None:
-        """Raise `InputError` if `values` suggest another unit than one that the user has not stated."""
+        """Ask if `values` suggest another unit than one that the user has not stated."""
         if self.stated or not (values > 0).any():
             return
         typical = float(np.median(values[values > 0]))
         tiny = np.nanmax(values) < 2 and not self.unit or typical < 0.9 and self.unit != self.header.unit
         if typical > 120 or tiny or not self.unit and typical < 2 and np.nanquantile(values, 0.2) < 0.9:
-            row = self.table.cells.index[np.nanargmax(values)]
-            guess = "mm" if typical > 120 else "cm" if self.unit == "mm" else "m"
-            problem = (
-                f"and the column's median of {typical:.3g} cm is implausible. Is it in {guess}, or a girth? "
-            )
-            raise self.table.error(row, self.column, f"{problem}Give {_UNITS} to say which.")
+            likely = ("mm", "girth cm", "cm") if typical > 120 else ("m", "girth m", "cm")
+            problem = f"and the column's median of {typical:.3g} cm is implausible."
+            self.ask(values == np.nanmax(values), problem, *unit_choices(*likely))
 
     def check_slips(self, values: Floats, others: Floats) -> None:
-        """Raise `InputError` for a code or a slip of the pen. `others` is the tree's least other diameter, or NaN."""
-        table, column, known = self.table, self.column, np.sort(values[values > 0])
-        if not known.size:
+        """Ask about a code or a slip of the pen. `others` is the tree's least other diameter, or NaN."""
+        known = np.sort(values[values > 0])
+        if not known.size or self.layout.is_asked(self.column):
             return
-        table.check(column, ~(values > LARGEST), "and no tree is so thick. Correct it, or empty the cell.")
-        doubted = values > self.largest
+        coded = np.zeros(len(values), dtype=bool)
         for value in self.centimetres(np.array(_CODES, dtype=float)):
             count, near = np.sum(known == value), np.sum(abs(known / value - 1) < 0.25)
             alone = count == near < len(known) and value > np.median(known) * 1.5 and value >= known[-1]
             if count and (alone or count >= 3 and count > 0.75 * near and value >= np.quantile(known, 0.9)):
-                problem = f"which looks like a code for a missing value. {_CONFIRM}"
-                table.check(
-                    column, ~(doubted & (values == value) & ~(abs(others / value - 0.87) < 0.125)), problem
-                )
+                coded |= (values == value) & ~(abs(others / value - 0.87) < 0.125)
         # How far each of the largest few stands above the trees that are ordinary.
         top = known[-max(3, len(known) // 20) - 1 :]
         jumps = np.flatnonzero((top[1:] > 1.5 * top[:-1]) & (top[1:] > 100))
@@ -135,13 +135,129 @@ class Diameters:
         slip = (values > LARGE) | (values > max(150, 2.5 * ordinary)) | (values > 5 * others)
         slip |= (values % 1 == 0) & (np.mean(known % 1 > 0) > 0.7)  # it has lost its decimal mark
         slip &= (values > min(ordinary, np.inf if self.stated else LARGE)) & ~(others > 0.75 * values)
-        table.check(column, ~(doubted & slip), f"which is implausible beside the other trees. {_CONFIRM}")
-        odd = table.cells.index[values > min(LARGE, max(100, 3 * np.quantile(known, 0.95, method="lower")))]
-        if len(odd):
-            self.notes.append(
-                f"{table.name}, {name_rows(odd)}: the diameter is unusually large (up to {known[-1]:g} cm). "
-                "It was used; check it."
+        doubted = (coded | slip) & (values > self.layout.options.largest_diameter) | (values > LARGEST)
+        if doubted.any():
+            choices = [role_choice("If the tree was not measured", "unmeasured", self.entry(doubted))]
+            if (largest := math.ceil(values[doubted].max())) <= LARGEST:
+                choices.append(Choice("If it is right", {"largest_diameter": largest}))
+            cause = "looks like a code for a missing value" if coded[doubted.argmax()] else "is implausible"
+            self.ask(doubted, f"which {cause} beside the other trees. If it is a slip, correct it.", *choices)
+        usual = np.quantile(known, 0.95, method="lower")
+        if (odd := self.table.cells.index[values > min(LARGE, max(100, 3 * usual))]).size:
+            self.layout.found.notes.append(
+                f"{self.table.name}, {name_rows(odd)}: the diameter is unusually large "
+                f"(up to {show('size', known[-1])}). It was used; check it."
             )
+
+
+def read_diameters(layout: Layout) -> Draft:
+    """The first draft: each row's diameter, which is the mean of its readings."""
+    if "dbh" not in layout:
+        raise QuestionError(layout.found.questions)
+    table, readers = layout.table, [Diameters(layout, header) for header in layout.roles["dbh"]]
+    for reader in readers:
+        reader.report()
+    first, edges = readers[0], None
+    if "lower" in layout and first.column == layout["lower"]:
+        lower = table.numbers(first.column, units={})
+        upper = table.numbers(layout["upper"], required=False, units={})
+        edges = first.joined(first.centimetres(lower), first.centimetres(upper))
+    elif len(readers) == 1:
+        edges = first.classes()
+    readings = np.array([reader.trees() for reader in readers] if edges is None else [np.mean(edges, axis=0)])
+    years = tuple(layout.options.survey_years.get(code(one.column), one.header.year) for one in readers)
+    # A table of diameter by age may start at nothing.
+    usable = np.where((readings > 0) | (readings == 0) & ("age" in layout), readings, np.nan)
+    mean = usable[0] if len(readers) == 1 else pd.DataFrame(usable.T).mean(axis=1).round(9).to_numpy()
+    rows = pd.DataFrame({"place": np.arange(len(mean)), "dbh_cm": mean}, table.cells.index)
+    return Draft(layout, Sizes(readings, first.unit, years, edges), rows)
+
+
+def check_diameters(draft: Draft) -> Draft:
+    """Ask about a wrong unit, a code or a slip among the diameters of living trees."""
+    layout, readings = draft.layout, draft.sizes.readings
+    readers = [Diameters(layout, header) for header in layout.roles["dbh"]]
+    draft = _read_zeros(draft, readers[0])
+    for i, (reader, values) in enumerate(zip(readers, readings, strict=True)):
+        reader.check_unit(values)
+        others = np.fmin.reduce(np.delete(np.where(readings > 0, readings, np.nan), i, 0), initial=np.nan)
+        if "tree" in draft.rows and len(readers) == 1:
+            others = _other_measurements(draft.rows, values)
+        reader.check_slips(np.where(draft.marked("dead", "outside"), np.nan, values), others)
+    if len(readers) > 1 and not draft.sizes.wide:
+        _check_crossing(draft, readers)
+    return draft
+
+
+def _other_measurements(rows: pd.DataFrame, values: Floats) -> Floats:
+    """The mean of each tree's other diameters. Only the largest can be doubted, so only they are looked up."""
+    trees = rows.filter(["plot", "tree"]).assign(size=np.where(values > 0, values, np.nan))
+    large = trees["tree"][values > 0.5 * np.nanmax(values, initial=0)]
+    near = (trees["tree"].isin(large) & (trees["tree"] != "")).to_numpy()
+    sizes = trees[near].groupby(list(trees)[:-1])["size"]
+    others = np.full(len(values), np.nan)
+    others[near] = (sizes.transform("sum") - trees["size"][near]) / (sizes.transform("count") - 1)
+    return others
+
+
+def _read_zeros(draft: Draft, reader: Diameters) -> Draft:
+    """A diameter of zero after a tree's last measurement says that it died. Any other is asked about."""
+    layout, rows, values = draft.layout, draft.rows, draft.sizes.readings[0]
+    gone = draft.marked("dead", "removed", "outside", "prior")
+    alone = ~rows.filter(["plot", "year"]).duplicated(keep=False).to_numpy() if "plot" in rows else np.False_
+    harmless = draft.sizes.wide or bool(layout.dialect) or "age" in rows and "year" not in rows
+    zero = (values == 0) & ~draft.sizes.measured & ~gone & ~alone & (not harmless)
+    if zero.any() and "tree" in rows and "year" in rows:
+        dates = (
+            rows["year"].where(draft.sizes.measured).groupby([rows[n] for n in rows.filter(["plot", "tree"])])
+        )
+        before = zero & (rows["year"] < dates.transform("min")).to_numpy()
+        after = zero & (rows["year"] > dates.transform("max")).to_numpy()
+        if after.any() and not {"dead", "alive"} & {*rows, *layout.named}:
+            rows = rows.assign(dead=after)
+            answer = f'{called("columns")} {{"unmeasured": "{reader.entry(after)}"}}'
+            text = (
+                "A diameter of 0 after a tree's last measurement is read as its death "
+                f"({counted(after.sum(), 'row')})."
+            )
+            layout.guess(reader.column, f"{text} If such trees live, give {answer}.")
+        rows = rows.assign(prior=draft.marked("prior") | before, dbh_cm=rows["dbh_cm"].mask(zero))
+        zero &= dates.transform("count").to_numpy() == 0
+    if (odd := zero & ("age" not in rows) | (values < 0) & ~gone).any():
+        meanings = {
+            "dead": "is dead",
+            "unmeasured": "lives, and was not measured",
+            "omit": "is too small to count",
+        }
+        choices = [
+            role_choice(f"If such a tree {text}", role, reader.entry(odd)) for role, text in meanings.items()
+        ]
+        reader.ask(odd, "but a diameter is above zero.", *choices)
+    return replace(draft, rows=rows)
+
+
+def _check_crossing(draft: Draft, readers: list[Diameters]) -> None:
+    """Two readings of a calliper are close, and neither is always the larger, as a later survey's would be."""
+    layout, headers = draft.layout, draft.layout.roles["dbh"]
+    first, second = draft.sizes.readings[:2, (draft.sizes.readings[:2] > 0).all(axis=0)]
+    ordered = {reader.header.reading for reader in readers} == {"min", "max"}
+    later = not ordered and np.sum(second > first) >= max(3, 0.8 * len(first))
+    apart = len(first) > 0 and np.median(abs(second - first) / (second + first)) > 0.125
+    names = listing(map(repr, headers))
+    if "dbh" in layout.named or layout.dialect:
+        layout.note(f"the columns {names} were averaged, as crossed diameters.")
+    elif later or apart or len(headers) > 2:
+        years = ", ".join(f'"{header}": {2005 + 10 * i}' for i, header in enumerate(headers))
+        text = (
+            f"{layout.table.name}: the columns {names} may be crossed diameters, surveys or stems. If they are "
+            f"surveys, give their years as {called('survey_years')}, in the form {{{years}}}. If they are stems, "
+            "give each a row of its own."
+        )
+        choices = [role_choice("To average them", "dbh", headers)]
+        choices += [role_choice(f"To use only {header!r}", "dbh", header) for header in headers]
+        layout.ask(Question(text, tuple(choices), fields=("survey_years",)))
+    else:
+        layout.guess(headers[1], f"The columns {names} were averaged, as crossed diameters.")
 
 
 def _edges(label: str) -> tuple[float, float] | None:

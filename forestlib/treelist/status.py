@@ -1,13 +1,18 @@
 """What a row says of its tree: that it lives, died, was felled, or is no part of the sample."""
 
 import re
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from forestlib.tables.words import MISSING, words
-from forestlib.treelist.columns import Layout, conditions, meets
+from forestlib.tables.words import MISSING, NO, YES, words
+from forestlib.treelist.columns import FATES
+from forestlib.treelist.layout import Draft, Layout, Mask, code, conditions, meets, meets_any
+from forestlib.treelist.questions import Question, role_choice
+from forestlib.wording import called, counted, listing
 
 # "prior" is a stem that is not there yet, "stump" one felled before the survey, and "outside" one that was
 # not looked for or not found. Words are in lower case and without accents.
@@ -34,9 +39,17 @@ _STILL_ALIVE = re.compile(
 )
 _LETTERS = {"a": "alive", "l": "alive", "v": "alive", "d": "dead"}
 _STATUS_NAME = re.compile(
-    r"(tree|stem|plant|life|vital)?(status|state|condition|cond|vitality|vitalitat|etat|stato|stav|stan|tila)"
-    r"(cd|code)?|.*(a?live(or)?dead|dead(or)?a?live).*|ld|состояние"
+    r"(tree|stem|plant|life|vital)?"
+    r"(status|state|condition|cond|history|vitality|vitalitat|etat|stato|stav|stan|tila)(cd|code)?"
+    r"|.*(a?live(or)?dead|dead(or)?a?live).*|ld|состояние"
 )
+_MEANS = {
+    "dead": "is dead",
+    "removed": "was felled",
+    "outside": "is not in the sample",
+    "unmeasured": "was only counted",
+}
+MOST_CODES = 30
 
 
 def fate_of(text: str) -> str | None:
@@ -53,36 +66,63 @@ def fate_of(text: str) -> str | None:
     return fate or ("alive" if any(map(_STILL_ALIVE.fullmatch, said)) else None)
 
 
-def read_fates(layout: Layout, measured: NDArray[np.bool_]) -> dict[str, NDArray[np.bool_]]:
-    """For each fate that the file can tell, the rows that have it. `measured` marks those with a diameter."""
-    table, found = layout.table, dict[str, NDArray[np.bool_]]()
+def codes_question(
+    layout: Layout, header: str, doubt: str, role: str = "dead", open_codes: Collection[str] | None = None
+) -> Question:
+    """Ask which codes of a column give trees the mark `role`. It lists every code, and suggests none."""
+    texts = layout.table.cells[header]
+    counts = texts.mask(layout.table.missing(header), "").value_counts()
+    shown = {text: repr(text) if text else "an empty cell" for text in counts.index}
+    every = listing((f"{shown[text]} ({counted(n, 'row')})" for text, n in counts.items()), MOST_CODES)
+    offered = [text for text in counts.index if open_codes is None or text in open_codes][:MOST_CODES]
+    choices = [
+        role_choice(f"If a tree with {shown[t]} {_MEANS[role]}", role, f"{header}={t}") for t in offered
+    ]
+    if len(offered) < len(counts) and header in layout.headers("status"):
+        choices.append(role_choice("If none of them is", "alive", [f"{header}={text}" for text in offered]))
+    else:
+        choices.append(role_choice("If every such tree counts", "ignore", header))
+    others = " or ".join(f'"{other}"' for other in ("dead", "removed", "outside") if other != role)
+    text = f'{doubt} It holds {every}. Join several codes with |. In place of "{role}" you can say {others}.'
+    return layout.question(header, text, *choices, several=True)
+
+
+def read_fates(draft: Draft) -> Draft:
+    """Add a mark for each fate that the file can tell."""
+    layout, table, measured = draft.layout, draft.layout.table, draft.sizes.measured
+    found: dict[str, Mask] = {}
+
+    def add(fate: str, rows: Mask) -> None:
+        found[fate] = found.get(fate, np.False_) | rows
+
     told = {"status", "dead", "alive"}.intersection([*layout.roles, *layout.named])
     if not told and not layout.dialect:
         _adopt_status(layout)
-
-    def add(fate: str, rows: NDArray[np.bool_]) -> None:
-        found[fate] = found.get(fate, np.False_) | rows
-
-    for column in layout.roles.get("status", []):
-        fates = read_status(layout, column, measured)
-        for fate in {"dead", "removed"} | set(pd.unique(fates)) - {"alive"}:
-            add(fate, fates == fate)
-    for role in "removed", "dead", "outside", "overlooked", "moved", "omit":
+    living = np.zeros(len(measured), dtype=bool)
+    if not (draft.sizes.wide and layout.roles.get("status", [])[1:]):  # each is read with its own diameters
+        unsaid = ~living
+        for column in layout.roles.get("status", []):
+            fates = read_status(layout, column, measured, unsaid)
+            for fate in {"dead", "removed"} | set(pd.unique(fates)) - {"alive", ""}:
+                add(fate, fates == fate)
+            living |= (fates == "alive") & ~table.missing(column)
+            unsaid = unsaid & table.missing(column) if layout.dialect else unsaid
+    for role in "removed", "dead", "outside", "overlooked", "moved":
         for entry in layout.roles.get(role, []):
-            coded = bool(conditions(table, entry))
-            add(role, meets(table, entry) if coded else _flags(layout, entry, role, "alive"))
+            add(
+                role,
+                meets(table, entry) if conditions(table, entry) else _flags(layout, entry, role, "alive"),
+            )
+    if "unmeasured" in layout:
+        add("unmeasured", meets_any(layout, "unmeasured"))
     if "sampled" in layout:
         add("outside", ~table.flags(layout["sampled"]) & ~table.missing(layout["sampled"]))
     if "alive" in layout:
-        living = np.zeros(len(measured), dtype=bool)
+        living &= bool(set(layout.headers("status")) & set(layout.headers("alive")))
         for entry in layout.roles["alive"]:
-            if conditions(table, entry):
-                living |= meets(table, entry)
-            else:
-                problem = "but the other rows say whether the tree lives. Write yes or no."
-                table.check(entry, (table.cells[entry].to_numpy() != "") | ~measured, problem)
-                living |= _flags(layout, entry, "alive", "dead")
-        add("dead", ~living & ~found.get("removed", np.False_))
+            living |= meets(table, entry) if conditions(table, entry) else _alive(layout, entry, measured)
+        elsewhere = [found[fate] for fate in ("removed", "outside", "prior") if fate in found]
+        add("dead", ~np.any([living, *elsewhere], axis=0))
     if layout.dialect and "removed" in found:  # they list a felled tree at the survey after its felling
         add("stump", found["removed"])
     unexplained = ~measured & ~np.any([np.zeros_like(measured), *found.values()], axis=0)
@@ -92,65 +132,108 @@ def read_fates(layout: Layout, measured: NDArray[np.bool_]) -> dict[str, NDArray
         for fate in "dead", "removed", "stump", "outside":
             if (rows := unexplained & (said == fate)).any():
                 add(fate, rows)
-                layout.note(
-                    f"rows without a diameter were taken as {fate} where the column {column!r} says so."
-                )
+                layout.guess(column, f"Rows without a diameter are taken as {fate} where {column!r} says so.")
     if "stump" in found:
         add("removed", found["stump"])
         found["dead"] = found.get("dead", np.False_) & ~found["stump"]
-    return found
+    return replace(draft, rows=draft.rows.assign(**found))
 
 
-def read_status(layout: Layout, column: str, measured: NDArray[np.bool_]) -> NDArray:
-    """Each row's fate by a column of words, phrases or letters. An empty cell is a living tree."""
-    fates = _statuses(layout, column)
+def read_status(layout: Layout, column: str, measured: Mask, wanted: Mask | bool = True) -> NDArray:
+    """The fate of each `wanted` row by a column of words, phrases or letters. An empty cell is a living tree.
+
+    A code that the user has explained, or that is asked about, has the fate "".
+    """
+    table = layout.table
+    named = {
+        value: role
+        for role in FATES
+        for entry in layout.roles.get(role, [])
+        for header, values in conditions(table, entry)
+        for value in values
+        if header == column
+    }
+    fates = np.where(wanted, _statuses(layout, column, named), "")
     unknown = pd.isna(fates)
     # M is a stem that was not found, unless it has a diameter after all.
-    unknown |= measured & (fates == "outside") & (layout.table.cells[column].str.len().to_numpy() == 1)
-    if unknown.any():
-        value = layout.table.cells[column].iloc[unknown.argmax()]
-        problem = (
-            "which is not alive, dead or removed. Use those words, or say what the codes mean with columns, "
-            f'as in {{"dead": "{column}={value:.20}"}} or {{"alive": "{column}={value:.20}"}}, or give '
-            '{"status": "none"}.'
-        )
-        layout.table.check(column, ~unknown, problem)
-    return fates
+    unknown |= measured & (fates == "outside") & (table.cells[column].str.len().to_numpy() == 1)
+    if unknown.any() and not named:
+        texts = table.cells[column].to_numpy()
+        known = {
+            text: fate for text, fate in zip(texts[~unknown], fates[~unknown], strict=True) if text and fate
+        }
+        row = table.cells.index[unknown.argmax()]
+        doubt = f"says in row {row} what is not alive, dead or removed."
+        if known:
+            doubt += f" Understood are {listing(f'{text!r} as {fate}' for text, fate in known.items())}."
+        layout.ask(codes_question(layout, column, doubt, open_codes=set(texts[unknown]) if known else None))
+    return np.where(unknown, "", fates)
 
 
-def _statuses(layout: Layout, column: str) -> NDArray:
+def _statuses(layout: Layout, column: str, named: dict[str, str]) -> NDArray:
     values = {text.casefold() for text in pd.unique(layout.table.cells[column].to_numpy())}
     letters = dict(_LETTERS)
     if "v" in values:  # vivo and muerto, vivant and mort
         letters["m"] = "dead"
-    elif "a" in values:  # ForestGEO's
+    elif "a" in values or layout.dialect:  # ForestGEO's
         letters |= {"g": "dead", "m": "outside", "p": "prior"}
     if "".join(words(column)) == "statuscd":  # elsewhere 1 is alive as often as dead
         letters |= {"0": "outside", "1": "alive", "2": "dead", "3": "removed"}
-    return layout.table.each(
-        column,
-        lambda text: (
-            letters.get(text.casefold()) or fate_of(text) or ("alive" if text.casefold() in MISSING else None)
-        ),
+    contradicted = any(
+        (letters.get(value, role) == "alive") != (role == "alive") for value, role in named.items()
     )
+    if contradicted or named and "alive" not in map(letters.get, values):
+        letters = {}  # the user's codes are another system
+
+    def fate(text: str) -> str | None:
+        if code(text) in named:
+            return ""
+        return (
+            letters.get(text.casefold()) or fate_of(text) or ("alive" if text.casefold() in MISSING else None)
+        )
+
+    return layout.table.each(column, fate)
 
 
 def _adopt_status(layout: Layout) -> None:
     """Take a column as the status if its name or its words say so. If it cannot be read, the user is asked."""
-    for column in layout.unused:
+    coded = [header for role in FATES for header in layout.headers(role) if header not in layout.roles[role]]
+    for column in layout.unused + [header for header in coded if header in layout.table.cells]:
         texts = pd.unique(layout.table.cells[column].to_numpy())
         by_name = _STATUS_NAME.fullmatch("".join(words(column))) and len(texts) > 1
-        if by_name or len(texts) <= 30:
-            fates = set(pd.unique(_statuses(layout, column)))
+        if by_name or len(texts) <= MOST_CODES:
+            fates = set(pd.unique(_statuses(layout, column, {})))
             worded = any(len(text.split()) < 4 and fate_of(text) in ("dead", "removed") for text in texts)
             lettered = {text.casefold() for text in texts} - MISSING in ({"l", "d"}, {"v", "m"})
             if by_name and fates != {"alive"} or None not in fates and (worded or lettered):
                 layout.roles["status"] = [column]
-                layout.note(f"the column {column!r} was read as saying which trees are alive.")
+                if None not in fates:
+                    answer = f'{called("columns")} {{"ignore": "{column}"}}'
+                    layout.guess(
+                        column, f"{column!r} is read as saying which trees live. If not, give {answer}."
+                    )
                 return
 
 
-def _flags(layout: Layout, column: str, yes: str, no: str) -> NDArray[np.bool_]:
-    texts = pd.unique(layout.table.cells[column].to_numpy())
-    said = {" ".join(words(text)): _LETTERS.get(text.casefold()) or fate_of(text) for text in texts}
-    return layout.table.flags(column, *({word for word in said if said[word] == fate} for fate in (yes, no)))
+def _alive(layout: Layout, column: str, measured: Mask) -> Mask:
+    if ((layout.table.cells[column].to_numpy() == "") & measured).any():
+        layout.ask(
+            codes_question(layout, column, "is empty for some trees, so it does not say whether they live.")
+        )
+    return _flags(layout, column, "alive", "dead")
+
+
+def _flags(layout: Layout, column: str, yes: str, no: str) -> Mask:
+    """A column of yes and no, or of the words for the two fates. About other codes the user is asked."""
+
+    def meaning(text: str) -> bool | None:
+        word, fate = " ".join(words(text)).replace(" 0", ".0"), _LETTERS.get(text.casefold()) or fate_of(text)
+        if word in YES or fate == yes:
+            return True
+        return False if word in NO or fate == no or text.casefold() in MISSING else None
+
+    said = layout.table.each(column, meaning)
+    if (unknown := pd.isna(said)).any():
+        doubt = f"says in row {layout.table.cells.index[unknown.argmax()]} what is neither yes nor no."
+        layout.ask(codes_question(layout, column, doubt, yes if yes in _MEANS else "dead"))
+    return said.astype(bool)

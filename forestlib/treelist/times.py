@@ -9,16 +9,29 @@ from numpy.typing import NDArray
 
 from forestlib import checks
 from forestlib.checks import Floats, InputError
-from forestlib.treelist.columns import Layout, code
-from forestlib.wording import listing
+from forestlib.treelist.layout import Draft, Layout, Mask, code
+from forestlib.treelist.questions import role_choice
+from forestlib.wording import called, listing
 
 _AMBIGUOUS_DAYS = 27_400  # a spreadsheet's day numbers reach this in 1975, and those from 1960 in 2035
 
 
-def read_times(
-    layout: Layout, survey_years: Mapping[str, float], needed: NDArray[np.bool_]
-) -> dict[str, NDArray]:
-    """Each row's `year`, and its `survey` if the file names them. Only a row that is not `needed` may lack one."""
+def read_times(draft: Draft) -> Draft:
+    """Add each row's `year`, and its `survey` if the file names them. Only a standing tree needs one."""
+    layout, sizes = draft.layout, draft.sizes
+    given = {} if sizes.wide else layout.options.survey_years
+    if given and "survey" not in layout:
+        raise InputError(
+            f"{called('survey_years')} is given, but {layout.table.name} has no column of surveys with a usual "
+            f'name. Name it with {called("columns")}, as in {{"survey": "Runde"}}, or leave the years out.'
+        )
+    times = _times(layout, given, sizes.measured & ~draft.marked("dead", "stump", "outside", "prior"))
+    if sizes.years[0] and not sizes.wide:
+        times.setdefault("year", np.full(len(draft.rows), float(sizes.years[0])))
+    return replace(draft, rows=draft.rows.assign(**times))
+
+
+def _times(layout: Layout, survey_years: Mapping[str, float], needed: Mask) -> dict[str, NDArray]:
     table, result = layout.table, dict[str, NDArray]()
     years, column = np.full(len(needed), np.nan), ""
     if "year" in layout:
@@ -64,25 +77,26 @@ def _dates(layout: Layout) -> Floats:
     table, (column, *rest) = layout.table, layout.roles["year"]
     if rest:  # the year, the month and the day
         joined = table.cells[column].str.cat(table.cells[rest], sep="-")
-        table = replace(table, cells=table.cells.assign(**{column: joined}))
+        table = table.with_columns({column: joined})
     days = table.each(
         column, lambda text: len(text) == 5 and text.isdecimal() and int(text) < _AMBIGUOUS_DAYS
     )
     if days.any() and "year" not in layout.named:
-        doubt = (
-            "holds day numbers, which ForestGEO and SAS count from 1960, and a spreadsheet's years from 1900"
-        )
-        raise layout.ask(column, doubt, "days_since_1960", "year")
+        doubt = "holds day numbers, which ForestGEO and SAS count from 1960, and a spreadsheet from 1900"
+        layout.ask_role(column, doubt, "days_since_1960", "year")
     return table.years(column, required=False)
 
 
 def _given_years(layout: Layout, labels: pd.Series, years: Mapping[str, float], needed: NDArray) -> Floats:
     names = list(labels[needed].unique())
     if lacking := [name for name in names if name not in years]:
+        header = layout["survey"]
         example = ", ".join(f"{name}: {2005 + 10 * i}" for i, name in enumerate(names[:3]))
-        raise InputError(
-            f"{layout.table.name}: the column {layout['survey']!r} names the surveys, but growth needs a year for "
-            f"{listing(map(repr, lacking))}. Give survey_years, as in {{{example}}}. If these are no surveys, "
-            f'give columns as {{"ignore": "{layout["survey"]}"}}.'
+        doubt = (
+            f"names the surveys, but growth needs a year for {listing(map(repr, lacking))}. Give their years as "
+            f"{called('survey_years')}, in the form {{{example}}}."
         )
+        question = layout.question(header, doubt, role_choice("If these are no surveys", "ignore", header))
+        layout.ask(replace(question, fields=("survey_years",)))
+        years = {name: 1000.0 + 10 * i for i, name in enumerate(names)}  # so that the rest can be looked at
     return labels.map(years).to_numpy(dtype=float)

@@ -1,20 +1,26 @@
 """Columns that were not used, and yet look as if they would change the answer.
 
-No list of headers covers every language, so most of the signs are in the values.
+No list of headers covers every language, so most of the signs are in the values. Strong ones stop the reader
+with a question. Weak ones become a doubt, which the report states.
 """
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from forestlib.checks import InputError
+from forestlib.checks import Floats
+from forestlib.species import identify
 from forestlib.tables.dates import read_year
 from forestlib.tables.numbers import read_number
-from forestlib.tables.words import MISSING, key, words
-from forestlib.treelist.columns import COUNTS, Layout
-from forestlib.treelist.status import fate_of
+from forestlib.tables.words import MISSING, NO, YES, key, words
+from forestlib.treelist.columns import COUNTS
+from forestlib.treelist.layout import Draft, Layout, Mask, code, role_choices
+from forestlib.treelist.questions import role_choice
+from forestlib.treelist.status import codes_question, fate_of
+from forestlib.wording import counted, listing
 
 _WEIGHT = re.compile(
     r"(tree|plot|sampling|sample)?(exp(ansion|an|ns)?(f|fac|factor)?|ef|fac|factor|faktor|weight|wt|multiplier|tally)"
@@ -32,131 +38,266 @@ _HARMLESS = re.compile(
     r"[gpql]?[xyz]|lat\w*|lon\w*|crew|team|observer|page|sheet|month|day|plant\w*|birth|establish\w*|class|grade|"
     r"quality|layer|crown|kraft|species|sp|prev\w*|elev\w*|slope|aspect"
 )
+# What foresters note of a living tree of the sample.
+_DESCRIBES = re.compile(
+    r"(re)?marks?|marked|notes?|comments?|bemerkung\w*|observ\w*|remarques?|damage\w*|defects?|schad\w*|product|"
+    r"fork\w*|lean\w*|form|cavity|cored?|crop|origin|position|canopy|stratum|social|measured?|genus|family|name"
+)
+_MEMBERSHIP = re.compile(
+    r"(is)?(in|out|inside|outside|within|off|on)(of)?(the)?(plot|sample|circle|tally|point)?|inout|.*(in|ex)clu[ds].*|"
+    r"(border(line)?|buffer|boundary|edge|rand)(tree|zone|baum)?|(ausser|inner)halb|dentro|fuera|hors\w*|tallied|valid"
+)
+FEW = 8  # codes
 
 
-def query_unused(frame: pd.DataFrame, layout: Layout) -> None:
-    """Raise `InputError` about the first unused column that may tell the dead, a weight, a plot or a survey."""
-    settled = layout.named | set(layout.roles)
-    rows = frame[~frame.index.duplicated() & frame["dbh_cm"].notna()]
-    cells = layout.table.cells.loc[rows.index, layout.unused]
-    columns = {header: pd.factorize(cells[header].to_numpy()) for header in cells}
-    if len(rows) == frame["dbh_cm"].count() and "tree" in rows and "clump" not in rows:
-        _query_restarts(rows, columns, layout)
-    if (
-        layout.dialect
-        or "age" in rows
-        and "year" not in rows
-        and ("tree" not in rows or not rows["tree"].is_unique)
-    ):
-        return  # a table of diameter by age has no plot to add up
-    living = ~rows.filter(["dead", "removed"]).any(axis=1).to_numpy()
-    for header, (codes, texts) in columns.items():
-        if not layout.named & {"status", "dead", "alive"}:
-            _query_dead(layout, header, texts[np.unique(codes[living])])
-        if "tree" not in settled and _restarts(rows, cells[header]):
-            doubt = "looks like the trees' numbers, which start again, so the rows may be of several plots or surveys"
-            raise layout.ask(header, doubt, "tree")
-        if any(map(_HARMLESS.fullmatch, words(header))):
-            continue
-        if not settled & {*COUNTS, "basal_area_factor"}:
-            _query_weight(rows, layout, header, codes, texts)
-        if not 1 < len(texts) <= len(rows) / 2:
-            continue
-        visits = [np.zeros(len(rows)), *(rows[name].to_numpy() for name in rows.filter(["plot", "year"]))]
-        if pd.Series(codes).groupby(visits).nunique().max() == 1:
-            continue  # it parts no rows that are not apart already
-        sized = not settled & {*COUNTS, "basal_area_factor", "plot_area", "plot_radius"} and len(texts) <= 5
-        if sized and any(map(_AREA.fullmatch, words(header))) and _by_size(rows, codes):
-            doubt = "changes with the diameter, as a plot's size may (or ignore it, and give plot_radii)"
-            raise layout.ask(header, doubt, "plot_radius", "plot_area")
-        if (
-            not settled & {"year", "survey", "days_since_1960"}
-            and "year" not in rows
-            and _several_years(texts)
-        ):
-            raise layout.ask(header, "holds several years, so it may tell the surveys apart", "year")
-        if "plot" in settled:
-            if "year" not in rows and "tree" not in rows and "survey" not in settled:
-                by_plot = pd.Series(codes).groupby(rows["plot"].to_numpy() if "plot" in rows else 0 * codes)
-                if (
-                    len(texts) <= 5
-                    and _in_blocks(rows, codes, texts)
-                    and by_plot.nunique().min() == len(texts)
-                ):
-                    raise layout.ask(
-                        header, "parts each plot's rows into blocks, which may be surveys", "survey"
-                    )
-        elif _PART.fullmatch(key(header)):
-            layout.note(
-                f"the column {header!r} was taken to name parts of one plot, so plot_area is their sum."
-            )
-        elif any(map(_PLOT.fullmatch, words(header))) or _in_blocks(rows, codes, texts):
-            doubt = f"parts the rows into {len(texts):,} groups, which may be plots or surveys"
-            raise layout.ask(header, doubt, "plot", "survey", *["species"] * ("species" not in rows))
+class Unused(NamedTuple):
+    """An unused column, over the rows that have a diameter: each row's `codes` point into the `texts`."""
+
+    header: str
+    codes: NDArray[np.intp]
+    texts: NDArray
+
+    def called(self, pattern: re.Pattern[str]) -> bool:
+        return any(map(pattern.fullmatch, words(self.header)))
+
+    def numbers(self) -> Floats | None:
+        """The column's values, if all are numbers of zero or more."""
+        found = [read_number(text) for text in self.texts[:5000]]
+        if len(self.texts) > 5000 or not all(found):
+            return None
+        values = np.array([number.with_point or number.with_comma or 0 for number in found if number])
+        return values[self.codes] if values.min() >= 0 else None
 
 
-def _query_restarts(rows: pd.DataFrame, columns: dict[str, tuple[NDArray, NDArray]], layout: Layout) -> None:
+def judge_unused(draft: Draft) -> Draft:
+    """Ask about, or doubt, each unused column that may tell the dead, a weight, a plot or a survey."""
+    layout = draft.layout
+    listed = draft.rows[draft.rows["dbh_cm"].notna()]
+    rows = listed[~listed["place"].duplicated().to_numpy()].reset_index(drop=True)
+    cells = layout.table.cells[layout.unused].iloc[rows["place"]]
+    columns = [Unused(header, *pd.factorize(cells[header].to_numpy())) for header in cells]
+    if len(rows) == len(listed) and "tree" in rows and "clump" not in rows:
+        _query_restarts(layout, rows, columns)
+    follows_trees = (
+        "age" in rows and "year" not in rows and ("tree" not in rows or not rows["tree"].is_unique)
+    )
+    if layout.dialect or follows_trees:
+        return draft  # a table of diameter by age has no plot to add up
+    living = ~rows.filter(["dead", "removed", "outside"]).any(axis=1).to_numpy()
+    doubted = {doubt.column for doubt in layout.found.doubts}
+    for column in (column for column in columns if column.header not in doubted):
+        _query_status(draft, rows, living, column)
+        if "tree" not in layout.named | set(rows):
+            _query_numbering(layout, rows, column)
+        if not column.called(_HARMLESS):
+            _query_weight(layout, rows, column)
+            _query_groups(layout, rows, column)
+            if not layout.is_asked(column.header) and not column.called(_DESCRIBES):
+                _doubt(layout, rows, living, column)
+    return draft
+
+
+def _query_restarts(layout: Layout, rows: pd.DataFrame, columns: list[Unused]) -> None:
     """Tree numbers that come again, and a column that tells their trees apart."""
     identity = rows.filter(["plot", "survey", "year", "age", "tree"])
-    counted = (identity["tree"] != "").to_numpy() & ~rows.filter(["repeat"]).any(axis=1).to_numpy()
-    if not (again := int(identity[counted].duplicated().sum())):
+    numbered = (identity["tree"] != "").to_numpy() & ~rows.filter(["repeat"]).any(axis=1).to_numpy()
+    if not (again := int(identity[numbered].duplicated().sum())):
         return
-    for header, (codes, texts) in sorted(columns.items(), key=lambda item: len(item[1][1])):
+    for header, codes, texts in sorted(columns, key=lambda column: len(column.texts)):
         blocks = np.count_nonzero(np.diff(codes)) < len(rows) / 2
         likely = len(texts) <= len(rows) / 2 and (blocks and again > 1 or again > len(rows) / 3)
-        if likely and identity.assign(part=codes)[counted].duplicated().sum() <= again / 10:
-            doubt = f"tells trees with the same {layout['tree']} apart, so the numbering starts again with it"
-            if "plot" in layout:
-                doubt += f' (for plots within it, give {{"plot": ["{header}", "{layout["plot"]}"]}})'
-            raise layout.ask(
-                header, doubt, *["plot"] * ("plot" not in layout), "survey", "year", "subplot", "stem"
+        if likely and identity.assign(part=codes)[numbered].duplicated().sum() <= again / 10:
+            doubt = (
+                f"tells trees with the same {layout['tree']} apart, so the numbering starts again with it."
             )
+            plots = [header, *layout.roles.get("plot", [])]
+            own = role_choice("If it names plots, or groups of them", "plot", plots if plots[1:] else header)
+            others = role_choices(header, "survey", "year", "subplot", "stem")
+            layout.ask(layout.question(header, doubt, own, *others))
+            return
 
 
-def _query_dead(layout: Layout, header: str, texts: NDArray) -> None:
+def _query_numbering(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
+    """Numbers that count up row by row, and begin again within what was taken as one survey of one plot."""
+    if len(rows) < 10 or not all(text.isdecimal() for text in column.texts[:20]):
+        return
+    numbers = pd.to_numeric(pd.Series(column.texts), errors="coerce").to_numpy()[column.codes]
+    again = rows.filter(["plot", "year"]).assign(number=numbers).duplicated().mean()
+    if np.mean(np.diff(numbers, prepend=np.nan) == 1) > 0.75 and again > 0.2:
+        doubt = (
+            "looks like the trees' numbers, which start again, so the rows may be of several plots or surveys"
+        )
+        layout.ask_role(column.header, doubt, "tree")
+
+
+def _query_status(draft: Draft, rows: pd.DataFrame, living: Mask, column: Unused) -> None:
+    """Ask if the column's name, its words, or what becomes of its trees say that some of them do not count."""
+    layout, header = draft.layout, column.header
+    texts = column.texts[np.unique(column.codes[living])]
+    if 1 < len(texts) <= 3 and _MEMBERSHIP.fullmatch(key(header)):
+        layout.ask(codes_question(layout, header, "may say which trees belong to the plot.", "outside"))
+    # "prev" is what the tree was, and "mark" what it is meant to become.
+    if layout.named & {"status", "dead", "alive"} or re.match("prev|mark", key(header)):
+        return
+    if len(texts) > 1 and column.called(_DEATH) and not column.called(_PART_OF_TREE):
+        layout.ask(codes_question(layout, header, "may, by its name, tell living trees from dead ones."))
+    elif deadly := _deadly_texts(header, texts):
+        doubt = f"says {deadly[0]!r} of a tree that would count as alive."
+        layout.ask(codes_question(layout, header, doubt, open_codes=deadly if len(texts) > FEW else None))
+    elif "dead" not in rows and not column.called(_HARMLESS) and (sign := _sign_of_death(draft, header)):
+        layout.ask(codes_question(layout, header, f"may tell living trees from dead ones: {sign}."))
+
+
+def _deadly_texts(header: str, texts: NDArray) -> list[str]:
     coded = key(header) in ("codes", "tsm", "listoftsm")
     letters = {text.casefold() for text in texts} - MISSING
     lettered = {"a", "d"} <= letters <= set("adgmp") or {"l", "d"} <= letters <= set("ldrcsx")
-    if re.match("prev|mark", key(header)):  # what the tree was, or is meant to become
-        return
-    said = words(header)
-    if len(texts) > 1 and any(map(_DEATH.fullmatch, said)) and not any(map(_PART_OF_TREE.fullmatch, said)):
-        raise InputError(
-            f"{layout.table.name}: by its name, the column {header!r} may tell living trees from dead ones. Give its "
-            f'code for the living with columns, as in {{"alive": "{header}={min(texts)}"}}, or give '
-            f'{{"ignore": "{header}"}}.'
-        )
-    for text in texts[:1000]:
+
+    def deadly(text: str) -> bool:
         opening = re.split(r"[,;.:(]| - ", text)[0]
         worded = len(opening.split()) <= 3 and fate_of(opening) in ("dead", "stump", "removed")
-        listed = coded and {"D", "DS", "DC", "DT"}.intersection(re.split(r"\W", text))
-        if worded or listed or lettered and text.casefold() == "d":
-            raise InputError(
-                f"{layout.table.name}: the column {header!r} says {text!r} of a tree that would count as alive. "
-                f'Say what it means with columns: {{"dead": "{header}={text}"}}, {{"removed": "{header}={text}"}} '
-                f'or {{"ignore": "{header}"}}.'
-            )
+        listed = coded and bool({"D", "DS", "DC", "DT"}.intersection(re.split(r"\W", text)))
+        return worded or listed or lettered and text.casefold() == "d"
+
+    return [text for text in texts[:1000] if deadly(text)]
 
 
-def _query_weight(rows: pd.DataFrame, layout: Layout, header: str, codes: NDArray, texts: NDArray) -> None:
-    numbers = [read_number(text) for text in texts[:5000]]
-    if len(texts) > 5000 or not all(numbers):
-        return
-    values = np.array([number.with_point or number.with_comma or 0 for number in numbers if number])[codes]
-    if values.min() < 0 or (values == 1).all():
+def _sign_of_death(draft: Draft, header: str) -> str:
+    """How the trees with one of the column's few codes behave like dead ones, and the rest do not; else empty."""
+    rows = draft.rows[~draft.marked("empty", "removed", "outside", "unmeasured")]
+    texts = draft.layout.table.cells[header].to_numpy()[rows["place"]]
+    if draft.sizes.wide or not 1 < len(pd.unique(texts)) <= FEW:
+        return ""
+    rows = rows.assign(text=texts).reset_index(drop=True)
+    signs = {"have no diameter": rows["dbh_cm"].isna().astype(float)}
+    if "tree" in rows and "year" in rows:
+        trees = rows.sort_values("year").groupby(list(rows.filter(["plot", "tree"])))
+        change = trees["dbh_cm"].diff()
+        latest = rows.groupby(rows.get("plot", 0 * rows["place"]))["year"].transform("max")
+        signs["have stopped growing"] = (change <= 0).astype(float).where(change.notna())
+        signs["are not seen again"] = (
+            trees["year"].shift(-1).isna().astype(float).where(rows["year"] < latest - 1)
+        )
+    usual = rows["text"].mode()[0]
+    for sign, values in signs.items():
+        shares = values.groupby(rows["text"]).agg(["mean", "count"])
+        # A code that whole plots share says something of the plots.
+        for text in shares.index[(shares["mean"] >= 0.9) & (shares["count"] >= 3)]:
+            mixed = (rows["text"] == text).groupby(rows.get("plot", 0 * rows["place"])).nunique().max() > 1
+            if shares.at[usual, "mean"] < 0.25 and mixed and not fate_of(text):
+                return f"the trees with {text!r} {sign}"
+    return ""
+
+
+def _query_weight(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
+    counts = "stems" in rows and (rows["stems"].dropna() != 1).any()
+    weighed = layout.named.intersection(COUNTS[1:]) or {"stems_per_ha", "basal_area_factor"} & set(rows)
+    values = None if weighed or "stems" in layout.named and "stems" not in layout else column.numbers()
+    if values is None or (values == 1).all():
         return
     sizes = rows["dbh_cm"].to_numpy()
-    order = np.lexsort((-values, sizes))
-    # On nested and angle-count plots, a larger tree never stands for more stems than a smaller one.
-    falls = len(rows) >= 8 and values.max() > 1.5 * values.min() > 0 and (np.diff(values[order]) <= 0).all()
+    varied = len(rows) >= 8 and values.max() > 1.5 * values.min() > 0
+    # On nested plots, a larger tree never stands for more stems than a smaller one.
+    falls = varied and (np.diff(values[np.lexsort((-values, sizes))]) <= 0).all()
     falls = falls and (values.min() >= 4 or (values % 1).any())  # and is no rank or class number
+    # In an angle count, each tree stands for the same basal area. Saplings may have a plot of their own.
+    large = sizes >= np.median(sizes)
+    shares = values[large] * sizes[large] ** 2
+    prism = varied and np.ptp(sizes[large]) > 0.2 * sizes.max()
+    prism = prism and np.mean(abs(shares / np.median(shares) - 1) < 0.04) > 0.8
     # A tally has each of a few evenly spaced diameters once.
     steps = np.diff(np.unique(sizes))
     even = len(steps) > 2 and np.median(steps) == steps.min() >= 1 and not (steps % steps.min()).any()
     once = even and not rows.filter(["plot", "year", "species", "dbh_cm"]).duplicated().any()
-    if _WEIGHT.fullmatch(key(header)) or falls or once and "tree" not in rows and not (values % 1).any():
-        doubt = "may say how many trees a row stands for"
-        raise layout.ask(header, doubt, "stems_per_ha", "stems_per_acre", "stems")
+    tally = once and "tree" not in rows and "stems" not in rows and not (values % 1).any()
+    if falls or prism:
+        doubt = "falls as the trees grow larger, as the number of trees that a row stands for does"
+        layout.ask_role(column.header, doubt, *COUNTS[1:])
+    elif tally or _WEIGHT.fullmatch(key(column.header)) and not counts:
+        roles = COUNTS[1:] if "stems" in rows else COUNTS
+        layout.ask_role(column.header, "may say how many trees a row stands for", *roles)
+
+
+def _query_groups(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
+    """Ask about a column that parts the rows as plots, surveys or the sizes of plots would."""
+    header, codes, texts = column
+    settled = layout.named | set(layout.roles)
+    if not 1 < len(texts) <= len(rows) / 2 or _within_visits(rows, codes):
+        return
+    sized = not settled & {*COUNTS, "basal_area_factor", "plot_area", "plot_radius"} and len(texts) <= 5
+    if sized and column.called(_AREA) and _by_size(rows, codes):
+        layout.ask_role(header, "changes with the diameter, as a plot's size may", "plot_radius", "plot_area")
+    if not settled & {"year", "survey", "days_since_1960"} and "year" not in rows and _several_years(texts):
+        layout.ask_role(header, "holds several years, so it may tell the surveys apart", "year")
+    if "plot" in settled:
+        if "year" not in rows and "tree" not in rows and "survey" not in settled and len(texts) <= 5:
+            by_plot = pd.Series(codes).groupby(rows["plot"].to_numpy() if "plot" in rows else 0 * codes)
+            if _in_blocks(rows, codes, texts) and by_plot.nunique().min() == len(texts):
+                layout.ask_role(header, "parts each plot's rows into blocks, which may be surveys", "survey")
+    elif _PART.fullmatch(key(header)):
+        if not layout.is_asked(header):
+            layout.guess(header, f"{header!r} is taken to name parts of one plot, whose area is their sum.")
+    elif column.called(_PLOT) or _in_blocks(rows, codes, texts):
+        doubt = f"parts the rows into {len(texts):,} groups, which may be plots or surveys"
+        layout.ask_role(header, doubt, "plot", "survey", *([] if "species" in rows else ["species"]))
+
+
+def _doubt(layout: Layout, rows: pd.DataFrame, living: Mask, column: Unused) -> None:
+    """Say what a column would change that sets some trees apart, or may be a weight, without strong evidence."""
+    header, codes, texts = column
+    labels = pd.Series(np.array([text if code(text) else "" for text in texts], dtype=object)[codes][living])
+    counts, values = labels.value_counts(), column.numbers()
+    if len(counts) < 2 or len(labels) < 8 or header in layout.found.guessed:
+        return
+    weighed = bool({"stems", "stems_per_ha", "plot_area", "basal_area_factor"} & set(rows))
+    if _within_visits(rows, codes) or _by_size(rows, codes):
+        # The inverse of a plot of whole tens of square metres, or of a simple part of an acre.
+        if (
+            not weighed
+            and values is not None
+            and values.min() >= 4
+            and np.allclose(1e3 / values, np.round(1e3 / values))
+        ):
+            doubt = "is not used, but may say how many trees a row stands for. All then count otherwise."
+            layout.found.doubts.append(
+                layout.question(header, doubt, *role_choices(header, *COUNTS[1:], "ignore"))
+            )
+        return
+    usual, others = counts.index[0], list(counts.index[1:])
+    share = 1 - counts.iloc[0] / len(labels)
+    two_ways = len(counts) == 2 and set(map(code, counts.index)) <= YES | NO | {""}
+    short = all(re.fullmatch(r"-?\d{1,4}([.,]0+)?|[^\W\d]{0,12}|\S{1,2}", text) for text in others)
+    few = len(counts) <= FEW and share < 0.5 and "dead" not in rows or not usual and share < 0.35
+    tallied = (
+        not weighed and values is not None and usual == "1" and values.min() == 1 and not (values % 1).any()
+    )
+    by_species = "species" in rows and pd.Series(codes).groupby(rows["species"]).nunique().max() == 1
+    if by_species or len(identify([text for text in counts.index[:20] if text.isalpha() and text[3:]])) > 1:
+        return
+    doubt, choices = "is not used.", []
+    if two_ways or few and short:
+        shown = listing((repr(text) if text else "an empty cell" for text in others), 5)
+        doubt += (
+            f" It sets {counted(len(labels) - counts.iloc[0], 'tree')} apart, with {shown}. If they are dead or not "
+            f"on the plot, the stand has {share:.0%} fewer trees than this report says."
+        )
+        for text in counts.index if two_ways else others[:FEW]:
+            label = (
+                f"If a tree with {text!r} does not count" if text else "If a tree without it does not count"
+            )
+            choices.append(role_choice(label, "outside" if "dead" in rows else "dead", f"{header}={text}"))
+    if tallied and values is not None:
+        doubt += f" If it counts trees, the stand has {values[living].mean() - 1:.0%} more."
+        choices += role_choices(header, "stems")
+    if choices:
+        choices += role_choices(header, "ignore")
+        layout.found.doubts.append(layout.question(header, doubt, *choices, several=True))
+
+
+def _within_visits(rows: pd.DataFrame, codes: NDArray) -> bool:
+    """Whether the `codes` part no rows that are not apart already."""
+    visits = [np.zeros(len(rows)), *(rows[name].to_numpy() for name in rows.filter(["plot", "year"]))]
+    return pd.Series(codes).groupby(visits).nunique().max() == 1
 
 
 def _several_years(texts: NDArray) -> bool:
@@ -184,12 +325,3 @@ def _by_size(rows: pd.DataFrame, codes: NDArray) -> bool:
     """Whether each label has a range of diameters to itself."""
     spans = rows["dbh_cm"].groupby(codes).agg(["min", "max"]).sort_values("min").to_numpy()
     return bool((spans[1:, 0] >= spans[:-1, 1]).all())
-
-
-def _restarts(rows: pd.DataFrame, texts: pd.Series) -> bool:
-    """Whether `texts` count up row by row, and begin again within what was taken as one survey of one plot."""
-    if not all(text.isdecimal() for text in texts.head(20)):
-        return False
-    numbers = pd.to_numeric(texts, errors="coerce")
-    again = rows.filter(["plot", "year"]).assign(number=numbers.to_numpy()).duplicated().mean()
-    return len(rows) >= 10 and (numbers.diff() == 1).mean() > 0.75 and again > 0.2

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from forestlib.checks import InputError
 from forestlib.tables.words import key, split_unit, words
+from forestlib.units import ACRE
 
-HECTARES_PER_ACRE = 0.40468564224
 CENTIMETRES = {"mm": 0.1, "cm": 1.0, "dm": 10.0, "m": 100.0, "in": 2.54, "ft": 30.48}
 HECTARES = {
     **dict.fromkeys(["ha", "hectares"], 1.0),
     **dict.fromkeys(["m2", "qm", "sqm"], 1e-4),
-    **dict.fromkeys(["ac", "acre", "acres"], HECTARES_PER_ACRE),
-    **dict.fromkeys(["ft2", "sqft"], HECTARES_PER_ACRE / 43_560),
+    **dict.fromkeys(["ac", "acre", "acres"], ACRE),
+    **dict.fromkeys(["ft2", "sqft"], ACRE / 43_560),
 }
 MONTHS = "months?|monate|meses|mois"
 
@@ -84,6 +84,7 @@ NAMES = {
         "(tree|total|baum)?(height|ht|h|hohe|hoehe|altura|hauteur|altezza)(total)?(in)?(m|dm|cm|ft|feet)?"
     ],
     "volume": ["(tree|stem|total)?(volume?|volumen|vol|v)(m3|dm3|ft3|cuft)?|(tree|stem)(m3|dm3|ft3)"],
+    "grade": ["(tree|log|stem|butt)?(grade|quality)(cd|code|class)?|gute(klasse)?|qualitat|calidad|qualite"],
     "plot_area": [
         f"(plot(area|size)|flachengro(ss|s)e)(in)?({'|'.join(HECTARES)})?",
         "(area|flache|superficie)(in)?(ha|hectares|ac|acres?)",

@@ -186,7 +186,7 @@ def test_harmless_columns_are_only_listed(read):
     extra = {
         "x": range(40),
         "crown class": np.arange(40) // 10,
-        "grade": list("ABCD") * 10,
+        "layer": list("ABCD") * 10,
         "crew": np.repeat([1, 2], 20),
     }
     extra |= {

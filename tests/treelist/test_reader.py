@@ -67,8 +67,8 @@ def test_the_user_can_name_columns_and_units(read):
     ("text", "cause"),
     [
         ("DIA\n10\n", "'DIA' has no unit.*inches"),
-        ("dbh\n250\n310\n180\n", "row 3.*implausible.*mm"),
-        ("dbh\n0.25\n0.31\n", "row 3.*Is it in m"),
+        ("dbh\n250\n310\n180\n", "(?s)row 3.*implausible.*mm"),
+        ("dbh\n0.25\n0.31\n", "(?s)row 3.*If they are in m:"),
         ("dbh_cm\n25\n441\n18\n", "row 3: dbh_cm is '441'.*implausible"),
         ("dbh\n25\n-3\n", "row 3.*above zero"),
         ("tree,dbh\n1,25\n2,2O.5\n", "row 3.*not a number"),
@@ -79,7 +79,7 @@ def test_the_user_can_name_columns_and_units(read):
         ("dbh,diameter\n25,26\n", "could each be the dbh"),
         ("height,species\n25,oak\n", "no column of diameters.*'height'"),
         ("class,stems\n1,100\n2,50\n3,20\n", "class number"),
-        ("class,spruce,fir\n10-15,100,20\n15-20,50,5\n", "no column of stems"),
+        ("class,Luku\n10-15,100\n15-20,50\n", "no column of stems"),
         ("class,n\n10-15,100\nOct-15,50\n", "row 3.*not a class"),
         ("N,dbh\n1,20\n2,21\n3,9\n4,30\n5,7\n", "may number or count"),
     ],
@@ -115,7 +115,7 @@ def test_a_us_inventory_is_converted(read):
     ("header", "value"), [("Plot area (acres)", 1), ("plot_size_m2", 4046.856), ("Area [ha]", 0.4046856)]
 )
 def test_a_plot_area_in_the_file_becomes_hectares(read, header, value):
-    assert read(f"dbh,{header}\n20,{value}\n")["plot_area"].iloc[0] == pytest.approx(0.4046856)
+    assert read(f"dbh_cm,{header}\n20,{value}\n")["plot_area"].iloc[0] == pytest.approx(0.4046856)
 
 
 @pytest.mark.parametrize(
@@ -191,10 +191,9 @@ def test_statistics_among_the_trees_are_left_out_with_a_note(read, rows):
 def test_headers_say_what_their_numbers_are(read):
     assert read("Edad (meses),DAP\n18,4\n")["age"].tolist() == [1.5]
     assert read("N°,dbh\n11,20\n12,22\n")["tree"].tolist() == ["11", "12"]
-    assert read("dbh,plot size (sq ft)\n10,43560\n")["plot_area"].iloc[0] == pytest.approx(0.4046856)
+    assert read("dbh_in,plot size (sq ft)\n10,43560\n")["plot_area"].iloc[0] == pytest.approx(0.4046856)
     assert read("tree,dbh,dbh min,dbh max\n1,30,29,32\n")["dbh_cm"].tolist() == [30]
     girth = read("Stammumfang (cm)\n100\n", {"dbh": "Stammumfang (cm)"})
     assert girth["dbh_cm"].iloc[0] == pytest.approx(31.831, abs=1e-3)
     wide = read("tree,2004 DBH,2014 DBH,Status 2014\n1,30,31,dead\n")
     assert wide[["year", "dead"]].to_numpy().tolist() == [[2004, False], [2014, True]]
-    assert "may be inches" in read("DBH,TPA\n10,6\n").attrs["notes"][-1]

@@ -1,0 +1,268 @@
+"""The account of a tree list: how it was read, what it adds up to, and what was guessed or is open."""
+
+import html
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from forestlib.stand.classes import tree_basal_area
+from forestlib.survey.design import Design
+from forestlib.survey.surveys import Surveys
+from forestlib.treelist.circles import check_radii
+from forestlib.treelist.layout import Column
+from forestlib.treelist.questions import Question, QuestionError, message
+from forestlib.treelist.reader import TreeList
+from forestlib.units import SYSTEMS, Quantity, Units, current
+from forestlib.wording import called, counted, listing
+
+# Each figure of the last survey, with its name and its kind of quantity.
+FIGURES = {
+    "stems": ("Stems", "trees"),
+    "basal_area": ("Basal area", "basal_area"),
+    "diameter": ("Mean diameter", "size"),
+    "height": ("Mean height", "height"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """What was read, in words that need no further escaping than any text."""
+
+    name: str
+    columns: tuple[Column, ...]
+    sample: pd.DataFrame
+    """The file's first rows, as text."""
+    trees: pd.DataFrame | None
+    surveys: Surveys | None
+    """None while there are open questions, and for a table of diameter by age."""
+    content: str
+    """The plots, the surveys, and the living and dead trees."""
+    design: str
+    figures: Mapping[str, float]
+    """Those of `FIGURES` that are known, in metric units. The diameter is the quadratic mean."""
+    guesses: tuple[str, ...]
+    questions: tuple[Question, ...]
+    """If the reading has `stopped`, what must be answered; otherwise doubts that may change the result."""
+    stopped: bool
+    notes: tuple[str, ...]
+    """All else: what was converted or left out, and the doubtful rows."""
+    refusal: str = ""
+    """The questions as one message, if the reading has stopped."""
+    doubts: tuple[str, ...] = ()
+    """The questions as one paragraph each, if it has not."""
+
+    @classmethod
+    def of(
+        cls,
+        listed: TreeList,
+        surveys: Surveys | None,
+        questions: Sequence[Question],
+        design: Design,
+        threshold: float | None,
+    ) -> "Account":
+        """The account of a reading, with the `questions` that stopped it."""
+        trees, found = listed.trees, listed.found
+        guesses, doubts, notes = list(found.guesses), list(found.doubts), list(found.notes)
+        content = wording = ""
+        if surveys is not None and trees is not None:
+            doubts += surveys.doubts
+            notes += surveys.notes[len(surveys.doubts) :]
+            content, wording = _content(trees, surveys), _design(trees, surveys, design)
+            guesses += _guesses(trees, surveys, design, threshold)
+        elif trees is not None and not questions:
+            content = f"a table of diameter by age, with {counted(len(trees), 'row')}"
+        return cls(
+            listed.name,
+            listed.columns,
+            listed.sample,
+            trees,
+            surveys,
+            content,
+            wording,
+            _figures(surveys) if surveys else {},
+            tuple(guesses),
+            tuple(questions or doubts),
+            bool(questions),
+            tuple(notes),
+            message(questions) if questions else "",
+            () if questions else tuple(doubt.in_line() for doubt in doubts),
+        )
+
+    def settled(self) -> pd.DataFrame:
+        """The tidy trees. Raises one `InputError` with all the questions if the reading has stopped."""
+        if self.stopped or self.trees is None:
+            raise QuestionError(self.questions, self.refusal)
+        return self.trees
+
+    def lines(self) -> list[str]:
+        """The short account for the top of a report: a few sentences, then each doubt and each guess."""
+        if self.stopped:
+            return [self.refusal]
+        lines = [f"{self.name} was read as {self.content}. {self.design}".strip()]
+        if self.figures:
+            shown = [
+                f"{FIGURES[name][0].lower()} {both(FIGURES[name][1], v)}" for name, v in self.figures.items()
+            ]
+            lines.append(f"At the last survey: {', '.join(shown)}.")
+        return (
+            lines + [f"Open: {text}" for text in self.doubts] + [f"Guessed: {text}" for text in self.guesses]
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each column of the file."""
+        rows = [
+            (c.header, c.role or "not used", c.unit, "guessed" if c.guessed else "") for c in self.columns
+        ]
+        return pd.DataFrame(rows, columns=["Column", "Read as", "Unit", ""])
+
+    def html(self) -> str:
+        """`lines` as a list, and the table of columns in a fold."""
+        items = "".join(
+            f'<li style="white-space:pre-line">{_labelled(html.escape(line))}</li>' for line in self.lines()
+        )
+        table = self.to_frame().rename(columns={"": "Note"}).to_html(index=False, border=0, justify="left")
+        content = (
+            f"<ul>{items}</ul><details><summary>How each column was read</summary>"
+            f'<div class="fl-scroll" style="overflow-x:auto" tabindex="0">{table}</div></details>'
+        )
+        # A user's header must not be taken for mathematics.
+        safe = content.replace("$", "<span>&#36;</span>").replace("\\", "<span>&#92;</span>")
+        return f'<div class="fl-account mathjax_ignore tex2jax_ignore">{safe}</div>'
+
+    _repr_html_ = html
+
+    def __str__(self) -> str:
+        used = self.to_frame().query("`Read as` != 'not used'")
+        parts = [f"{self.name}\n\n{_aligned([list(used), *used.to_numpy().tolist()])}"]
+        if unused := [column.header for column in self.columns if not column.role]:
+            parts.append(_wrapped(f"Not used: {', '.join(unused)}"))
+        if self.content:
+            parts.append(_wrapped(f"It is {self.content}. {self.design}"))
+        if self.figures:
+            rows = [
+                [FIGURES[name][0], *(Units(system)(FIGURES[name][1], value) for system in SYSTEMS)]
+                for name, value in self.figures.items()
+            ]
+            parts.append(_aligned([["At the last survey", "Metric", "US"], *rows]))
+        notes = [note.removeprefix(f"{self.name}: ") for note in self.notes if ": not used: " not in note]
+        for title, texts in ("Open", self.doubts), ("Guessed", self.guesses), ("Notes", notes):
+            if texts:
+                parts.append("\n".join([f"{title}:", *(_wrapped(text, "  - ") for text in texts)]))
+        return "\n\n".join(parts)
+
+
+def both(kind: str, metric: float) -> str:
+    """A quantity in the units in use, and in the others in brackets."""
+    own = current()
+    other = Units(next(system for system in SYSTEMS if system != own.system))
+    return f"{own(kind, metric)} ({other(kind, metric)})"
+
+
+def _labelled(line: str) -> str:
+    label, _, rest = line.partition(": ")
+    return f"<strong>{label}:</strong> {rest}" if label in ("Open", "Guessed") else line
+
+
+def _wrapped(text: str, bullet: str = "") -> str:
+    return textwrap.fill(text, 100, initial_indent=bullet, subsequent_indent="    ", break_on_hyphens=False)
+
+
+def _aligned(rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) + 3 for column in zip(*rows, strict=True)]
+    return "\n".join("".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _figures(surveys: Surveys) -> dict[str, float]:
+    rows = surveys.records[surveys.records["latest"]]
+    stems = rows["weight"].sum() / surveys.plots
+    area = rows["weight"] @ tree_basal_area(rows["dbh_cm"]) / surveys.plots
+    figures = {"stems": stems, "basal_area": area, "diameter": round(200 * np.sqrt(area / stems / np.pi), 1)}
+    if "height_m" in rows and (tall := rows[(rows["height_m"] > 0) & (rows["weight"] > 0)]).size:
+        figures["height"] = np.average(tall["height_m"], weights=tall["weight"])
+    return {name: float(value) for name, value in figures.items()}
+
+
+def _content(trees: pd.DataFrame, surveys: Surveys) -> str:
+    rows, years = surveys.records, np.floor(surveys.visits["year"])
+    kind = "a stand table" if "lower_cm" in trees else "a tree list"
+    if "dialect" in trees.attrs:
+        kind += f" in the form of {trees.attrs['dialect']}"
+    when = counted(surveys.visits["round"].nunique(), "survey")
+    if years.max():
+        when += f" ({years.min():.0f} to {years.max():.0f})" if np.ptp(years) else f" ({years.max():.0f})"
+    text = f"{kind}: {counted(surveys.plots, 'plot')}, {when}"
+    if "lower_cm" in trees and "stems" not in trees:
+        return text
+
+    def number(part: pd.DataFrame) -> float:
+        return float(part["stems"].fillna(1).sum()) if "stems" in part else len(part)
+
+    text += f", and {counted(number(rows[rows['latest']]), 'living tree')} at the last"
+    marks = {"dead": "dead", "removed": "felled", "outside": "not in the sample"}
+    gone = [
+        f"{number(trees[trees[m]]):,.0f} {word}" for m, word in marks.items() if m in trees and trees[m].any()
+    ]
+    if gone:
+        return f"{text}. Of all its records, it marks {listing(gone)}"
+    return f"{text}. It marks no tree as dead"
+
+
+def _design(trees: pd.DataFrame, surveys: Surveys, design: Design) -> str:
+    """The design as it was used: read back from the weights, and so never from a parameter that lost."""
+    rows = surveys.records[surveys.records["weight"] > 0]
+    own = rows["weight"] / rows.get("stems", 1)
+    parts = []
+    by_angle = np.zeros(len(rows), dtype=bool)
+    if design.by_angle(trees):
+        factors = own * tree_basal_area(rows["dbh_cm"])
+        by_angle = np.isclose(factors, design.basal_area_factor or rows["basal_area_factor"])
+    if by_angle.any():
+        start = f" from {both('size', design.angle_count_from)}" if design.angle_count_from else ""
+        parts.append(f"an angle count of {_range('prism', factors[by_angle])}{start}")
+    if (fixed := own[~by_angle]).size:
+        if design.plot_radii:
+            circles = (
+                f"{current()('radius', r)} from {current()('size', d)}"
+                for d, r in zip(*check_radii(design.plot_radii), strict=True)
+            )
+            parts.insert(0, f"circles with a radius of {listing(circles)}")
+        elif "stems_per_ha" in trees:
+            parts = ["the stems per area that each row gives"]
+        else:
+            parts.insert(0, f"plots of {_range('plot', 1 / fixed)}")
+    return f"The design is {', and '.join(parts)}. Trees count from {both('size', surveys.threshold)}."
+
+
+def _range(kind: str, values: pd.Series) -> str:
+    low, high = both(kind, values.min()), both(kind, values.max())
+    return low if low == high else f"{low} to {high}"
+
+
+def _guesses(trees: pd.DataFrame, surveys: Surveys, design: Design, threshold: float | None) -> list[str]:
+    guesses = []
+    given = {**vars(design), "threshold": threshold}
+    units = {"plot_area": "ha", "basal_area_factor": "m²/ha", "angle_count_from": "cm", "threshold": "cm"}
+    bare = [
+        f"{called(name)} {given[name]:g} as {unit}"
+        for name, unit in units.items()
+        if given[name] and not isinstance(given[name], Quantity)
+    ]
+    if bare:
+        guesses.append(f"A bare number is metric: {listing(bare)}.")
+    if (
+        threshold is None
+        and not design.plot_radii
+        and not trees.attrs.get("threshold")
+        and "lower_cm" not in trees
+    ):
+        guesses.append(
+            f"The smallest diameter that counts is taken from the trees. If it differs, give {called('threshold')}."
+        )
+    if estimated := int(surveys.records["estimated"].sum()):
+        guesses.append(
+            f"{counted(estimated, 'diameter is', 'diameters are')} estimated, for living trees that have none."
+        )
+    return guesses

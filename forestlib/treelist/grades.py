@@ -1,0 +1,49 @@
+"""A stem's grade, as the file has it, and whether it is a cull that gives no sawlog."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from forestlib.tables.words import NO, YES, key
+from forestlib.treelist.layout import Draft, Layout, code, meets_any
+from forestlib.wording import called
+
+_CULL = re.compile(r"(rough|rotten|live)?cull(tree)?s?")
+
+
+def read_grades(draft: Draft) -> Draft:
+    """Add `grade` and `cull`, where the file has them."""
+    layout, table, result = draft.layout, draft.layout.table, {}
+    if "grade" in layout:
+        grades = table.each(
+            layout["grade"], lambda text: re.sub(r"^(\d+)[.,]0$", r"\1", text) if code(text) else ""
+        )
+        result["grade"] = pd.Series(grades, table.cells.index, object)
+    if "cull" not in layout.named and not layout.dialect and (entries := _find_culls(layout)):
+        layout.roles["cull"] = entries
+    if "cull" in layout:
+        result["cull"] = meets_any(layout, "cull")
+    return replace(draft, rows=draft.rows.assign(**result))
+
+
+def _find_culls(layout: Layout) -> list[str]:
+    """A column of yes and no called cull, the word in any column, or FIA's tree classes."""
+    entries = []
+    for header in layout.unused + layout.roles.get("grade", []):
+        texts = pd.unique(layout.table.cells[header].to_numpy())
+        codes = set(map(code, texts[:40])) - {""}
+        if len(texts) > 30 or not codes:
+            continue
+        if re.fullmatch("(is)?cull(tree)?", key(header)) and codes <= YES | NO:
+            entries.append(header)
+        elif re.fullmatch("treecl(ass|cd)(cd|code)?", key(header)) and {"2"} < codes <= {"2", "3", "4"}:
+            entries.append(f"{header}=3|4")
+            remedy = f'If not, give {called("columns")} {{"cull": "none"}}.'
+            layout.guess(
+                header, f"{header!r} is read as FIA's tree class, in which 3 and 4 are culls. {remedy}"
+            )
+        else:
+            entries += [f"{header}={text}" for text in np.sort(texts) if _CULL.fullmatch(key(text))]
+    return entries

@@ -1,0 +1,272 @@
+"""What FIA, NEON and FVS keep in other tables than that of the trees, and their rules that no code can say."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from forestlib.checks import Floats, InputError
+from forestlib.tables.table import Table
+from forestlib.treelist.dialects import FIA, FVS, NEON, recognise
+from forestlib.treelist.layout import Draft, code, meets_any
+from forestlib.treelist.questions import role_choice
+from forestlib.treelist.source import Source
+from forestlib.wording import called, counted
+
+_FIA_VISIT = ("STATECD", "COUNTYCD", "PLOT", "INVYR")
+_FVS_DESIGN = {"Basal_Area_Factor": 40.0, "Inv_Plot_Size": 300.0, "Brk_DBH": 5.0}  # with FVS's defaults
+_SQUARE_FEET = np.pi / 4 / 144  # of a stem of one inch
+
+
+def add_side_tables(source: Source) -> Source:
+    """The table of trees, with what the inventory's other tables say of its plots, and a row for each empty one."""
+    dialect = recognise(source.table)
+    for known, add in (FIA, _fia_plots), (NEON, _neon_plots), (FVS, _fvs_stands):
+        if dialect is known:
+            return replace(source, table=add(source))
+    return source
+
+
+def _text(table: Table, header: str) -> np.ndarray:
+    """A column as codes; empty if the table lacks it."""
+    found = table.find(header)
+    return table.each(found, code) if found else np.full(len(table.cells), "", dtype=object)
+
+
+def _number(table: Table, header: str) -> Floats:
+    found = table.find(header)
+    return table.numbers(found, required=False) if found else np.full(len(table.cells), np.nan)
+
+
+def _keys(table: Table, headers: Sequence[str]) -> pd.Series:
+    return pd.Series(
+        sum((_text(table, header) + "/" for header in headers[1:]), _text(table, headers[0]) + "/")
+    )
+
+
+def _written(values: Floats | pd.Series) -> list[str]:
+    return ["" if np.isnan(value) else f"{value:.12e}" for value in values]
+
+
+def _noted(table: Table, text: str) -> Table:
+    return replace(table, notes=(*table.notes, f"{table.name}: {text}"))
+
+
+def _with_empty_plots(table: Table, plots: Mapping[str, Sequence[str] | np.ndarray]) -> Table:
+    """`table` with a row for each plot, which has only these columns."""
+    rows = pd.DataFrame({found: cells for header, cells in plots.items() if (found := table.find(header))})
+    rows.index += table.cells.index.max() + 1
+    cells = pd.concat([table.cells, rows.astype(object)]).fillna("").rename_axis("row")
+    return replace(table, cells=cells) if len(rows) else table
+
+
+def _fia_plots(source: Source) -> Table:
+    """PLOT dates each visit, and COND says how much of the plot is forest."""
+    table = source.table
+    plots, parts = source.side_table("PLOT", "PLOT_STATUS_CD"), source.side_table("COND", "COND_STATUS_CD")
+    sides = [side for side in (plots, parts) if side]
+    if plots and not plots.find("PLT_CN") and (number := plots.find("CN")):
+        plots = sides[0] = plots.with_columns({"PLT_CN": plots.cells[number]})
+    shared = [name for name in (*_FIA_VISIT, "PLT_CN") if all(one.find(name) for one in (table, *sides))]
+    visit = shared[-1:] if "PLT_CN" in shared else shared if {"PLOT", "INVYR"} <= set(shared) else []
+    if not sides or not visit:
+        return _noted(
+            table,
+            "each plot counts as wholly forest, and one that never had a tree is missing. To mend both, put FIA's "
+            "tables PLOT and COND beside it, named alike: RI_PLOT.csv and RI_COND.csv for RI_TREE.csv.",
+        )
+    side = sides[0]
+    keys = _keys(side, visit)
+    forest = _text(side, "PLOT_STATUS_CD" if plots else "COND_STATUS_CD") == "1"
+    absent = forest & ~keys.isin(_keys(table, visit)).to_numpy() & ~keys.where(forest).duplicated().to_numpy()
+    if parts and parts.find("BALIVE"):  # the table of trees may be an extract, and then it is no empty plot
+        absent &= ~keys.isin(_keys(parts, visit)[_number(parts, "BALIVE") > 0]).to_numpy()
+    for name in set(_FIA_VISIT[:2] + _FIA_VISIT[3:]).intersection(shared):
+        listed = _text(table, name)
+        absent &= np.isin(_text(side, name), pd.unique(listed)) | (name == "INVYR") & (len(set(listed)) > 1)
+    if absent.sum() > keys[forest].nunique() / 2:
+        table = _noted(table, f"most plots of {side.name} have no tree here, so none is taken to be empty.")
+    else:
+        names = [name for name in (*_FIA_VISIT, "PLT_CN", "MEASYEAR") if side.find(name)]
+        table = _with_empty_plots(
+            table, {name: side.cells[side.require(name)].to_numpy()[absent] for name in names}
+        )
+        table = _noted(
+            table, f"{counted(absent.sum(), 'forested plot')} without a tree added from {side.name}."
+        )
+    own, columns = _keys(table, visit), {}
+    for name in ("MEASYEAR", "KINDCD") if plots else ():
+        values = own.map(dict(zip(keys, _text(side, name), strict=True))).fillna("")
+        if not table.find(name) and (values != "").all():
+            columns[name] = values
+    if parts:
+        share = pd.Series(_number(parts, "SUBPPROP_UNADJ")).fillna(
+            pd.Series(_number(parts, "CONDPROP_UNADJ"))
+        )
+        share = (
+            share.where(_text(parts, "COND_STATUS_CD") == "1", 0)
+            .groupby(_keys(parts, visit))
+            .sum(skipna=False)
+        )
+        columns["forest share"] = _written(own.map(share).fillna(1))
+    return table.with_columns(columns)
+
+
+def _neon_plots(source: Source) -> Table:
+    """vst_perplotperyear gives the area on which a bout looked for trees, and whether it read only the bands."""
+    table, visit = source.table, ("plotID", "eventID")
+    plots = source.side_table("perplotperyear", *visit, "totalSampledAreaTrees")
+    if table.find("totalSampledAreaTrees"):
+        return table
+    if plots is None or not table.find("eventID"):
+        return _noted(
+            table,
+            "a site may have plots of 400 and of 800 m². To give each its own, put vst_perplotperyear beside this "
+            "file, named alike.",
+        )
+    keys, areas = _keys(plots, visit), pd.Series(_number(plots, "totalSampledAreaTrees"))
+    absent = (
+        np.isin(_text(plots, "treesPresent"), ["n", "absent"]) & (areas > 0) & ~keys.isin(_keys(table, visit))
+    )
+    names = [name for name in (*visit, "date") if plots.find(name)]
+    table = _with_empty_plots(
+        table, {name: plots.cells[plots.require(name)].to_numpy()[absent] for name in names}
+    )
+    own = _keys(table, visit)
+    # A bout that gives no area has that of its plot's other bouts.
+    usual = pd.Series(_text(table, "plotID")).map(
+        areas.where(areas > 0).groupby(_text(plots, "plotID")).median()
+    )
+    area = own.map(areas.where(areas > 0).groupby(keys).max()).fillna(usual)
+    scope = own.map(dict(zip(keys, _text(plots, "dataCollected"), strict=True))).fillna("")
+    return table.with_columns({"totalSampledAreaTrees": _written(area), "dataCollected": scope})
+
+
+def _fvs_stands(source: Source) -> Table:
+    """FVS_StandInit gives the design: a prism or a plot from a breakpoint diameter, and a small plot below it."""
+    table, stands = source.table, source.side_table("FVS_StandInit", "Stand_ID")
+    if stands is None or not table.find("Stand_ID") or not (sizes := table.find("DBH", "Diameter")):
+        return table
+    known = pd.Index(_text(stands, "Stand_ID"))
+    place = known.drop_duplicates().get_indexer(_text(table, "Stand_ID"))
+    table.check(
+        table.require("Stand_ID"), place >= 0, "which FVS_StandInit does not list. Add its row there."
+    )
+    place = np.flatnonzero(~known.duplicated())[place]
+    if np.isin(_text(stands, "Variant")[place], ["bc", "on"]).any():
+        raise InputError(
+            f"{table.name} is for a metric variant of FVS. Save its trees as CSV, and give the design."
+        )
+
+    def of_stand(header: str) -> Floats:
+        return _number(stands, header)[place]
+
+    inches = table.numbers(sizes, required=False)
+    factor, small_plot, breakpoint = (np.nan_to_num(of_stand(name), nan=v) for name, v in _FVS_DESIGN.items())
+    small = ~(inches >= breakpoint)
+    if np.isnan(np.where(small, of_stand("Inv_Plot_Size"), of_stand("Basal_Area_Factor")))[inches > 0].any():
+        table = _noted(
+            table, "where its stand gives no design, it has FVS's: 40 ft²/acre, and 1/300 acre below 5 in."
+        )
+    # A negative factor is the inverse of a fixed plot's acres. With a factor of 0, all trees are on the one plot.
+    large = np.where(factor > 0, factor / (_SQUARE_FEET * np.where(inches > 0, inches, np.nan) ** 2), -factor)
+    each = np.where(small | (factor == 0), small_plot, large)
+    counts = _number(table, "Tree_Count")
+    listed = pd.Series(_text(table, "Plot_ID")).groupby(place).transform("nunique").to_numpy()
+    plots = np.where(of_stand("Num_Plots") > 0, of_stand("Num_Plots"), listed)
+    missing = np.maximum(plots - listed, 0) * (_text(table, "Plot_ID") != "")
+    columns = {
+        "trees per acre": _written(np.where(counts > 0, counts, 1) * each * (listed + missing) / plots)
+    }
+    if not np.isnan(of_stand("Inv_Year")).any():
+        columns["Inv_Year"] = [f"{year:.0f}" for year in of_stand("Inv_Year")]
+    # DG is a core's growth inside bark, unless DG_Trans says otherwise.
+    cores = np.where(np.nan_to_num(of_stand("DG_Trans")) == 0, _number(table, "DG"), np.nan)
+    if (cores * of_stand("DG_Measure") > 0).any():
+        columns["DG as diameter growth inside bark (in)"] = _written(np.where(cores > 0, cores, np.nan))
+        columns["growth years"] = _written(of_stand("DG_Measure"))
+    table = _noted(table.with_columns(columns), "the design of the plots was taken from FVS_StandInit.")
+    first = np.flatnonzero(~pd.Index(place).duplicated())
+    rows = table.cells.iloc[np.repeat(first, np.minimum(missing[first], 10_000).astype(int))]
+    empty = {name: rows[found].to_numpy() for name in ("Stand_ID", "Inv_Year") if (found := table.find(name))}
+    return _with_empty_plots(table, empty | {"Plot_ID": [f"empty {i + 1}" for i in range(len(rows))]})
+
+
+def apply_inventory_rules(draft: Draft) -> Draft:
+    """Leave out what was not measured at breast height or on the whole plot, and follow FIA's links between trees."""
+    layout = draft.layout
+    low = meets_any(layout, "root_collar")[draft.rows["place"]]
+    if low.any():
+        header, count = layout.headers("root_collar")[0], counted(low.sum(), "row")
+        doubt = f"says that the diameter was taken at the root collar in {count}. That is no dbh, so they are left out."
+        question = layout.question(
+            header, doubt, role_choice("To take them as they are", "root_collar", "none")
+        )
+        if (low | draft.rows["dbh_cm"].isna()).all():
+            raise layout.stop(question)
+        layout.found.doubts.append(question)
+        draft = replace(draft, rows=draft.rows.assign(empty=low))
+    if {"plot", "tree", "year"} <= set(draft.rows):
+        if layout.dialect is FIA:
+            return _fia_layouts(draft)
+        if layout.dialect is NEON and "omit" not in layout.named:
+            return _neon_full_bouts(draft)
+    return draft
+
+
+def _fia_layouts(draft: Draft) -> Draft:
+    """Tree numbers hold only within one layout of a plot. PREV_TRE_CN links a tree to its earlier record."""
+    table, rows = draft.layout.table, draft.rows
+    own, previous = _text(table, "CN"), _text(table, "PREV_TRE_CN")
+    signs = {
+        "linked": (previous != "") | np.isin(_text(table, "RECONCILECD"), ["1", "2"]),
+        "sampled": ~draft.marked("outside"),
+        "trees": (rows["tree"] != "").to_numpy(),
+        "installed": np.isin(_text(table, "KINDCD"), ["1", "3"]),
+    }
+    groups = pd.DataFrame(signs).groupby([rows["plot"].to_numpy(), rows["year"].to_numpy()], dropna=False)
+    visits = groups.any()
+    before = visits.groupby(level=0).shift()
+    if (previous != "").any():
+        anew = ~visits["linked"] & visits["trees"] & before["trees"].eq(True)
+    else:
+        anew = ~visits["linked"] & before["sampled"].eq(False)
+    anew = (anew | visits["installed"]) & before["trees"].notna()
+    number = groups.ngroup().to_numpy()
+    layouts = anew.groupby(level=0).cumsum().to_numpy()[number]
+    names = [
+        f"{tree} ({n + 1})" if n and tree else tree for tree, n in zip(rows["tree"], layouts, strict=True)
+    ]
+    records = pd.Index(own)
+    if records[own != ""].is_unique and (previous != "").any():  # a renumbered tree keeps its first name
+        places = {record: i for i, record in enumerate(own) if record}
+        for i in np.argsort(rows["year"].to_numpy(), kind="stable"):
+            names[i] = names[places.get(previous[i], i)]
+    rows = rows.assign(tree=pd.Series(names, rows.index, object))
+    if anew.any():
+        draft.layout.note(
+            f"{counted(anew.sum(), 'plot was', 'plots were')} laid out anew: no tree is followed across that."
+        )
+        rows["anew"] = anew.to_numpy()[number]
+    return replace(draft, rows=rows)
+
+
+def _neon_full_bouts(draft: Draft) -> Draft:
+    """Some bouts read only the few trees that carry a dendrometer band. A full one gives every tree's status."""
+    rows = draft.rows
+    told = pd.Series(
+        (rows["dbh_cm"] >= NEON.threshold).to_numpy() | draft.marked("dead", "removed", "outside")
+    )
+    plot, bout = rows["plot"].to_numpy(), rows.get("survey", rows["year"].round()).to_numpy()
+    trees = told.groupby([plot, bout]).transform("sum")
+    most = trees.groupby(plot).transform("max")
+    partial = ((trees < most / 2) & (most >= 5)).to_numpy()
+    if partial.any():
+        count = counted(len(set(zip(plot[partial], bout[partial], strict=True))), "bout")
+        draft.layout.guess(
+            draft.layout["plot"],
+            f"Left out {count} with less than half of the plot's trees, as when only dendrometer bands are read. If "
+            f'every bout is complete, give {called("columns")} {{"omit": "growthForm=liana"}}.',
+        )
+    return replace(draft, rows=rows[~partial])

@@ -1,0 +1,153 @@
+"""How much a tree has grown lately, from a core or an earlier diameter, as growth of its diameter over bark."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from forestlib.checks import Floats
+from forestlib.tables.words import words
+from forestlib.treelist.columns import GROWTH
+from forestlib.treelist.layout import Draft, Layout
+from forestlib.treelist.measurements import lenient
+from forestlib.treelist.questions import Choice, Question
+from forestlib.treelist.vocabulary import CENTIMETRES
+from forestlib.wording import called, name_rows
+
+BARK = 1.1  # a diameter over bark for each unit of wood: bark is about a tenth of most stems
+FASTEST = 8.0  # cm a year: no tree's diameter grows more
+
+_GROWTH = (
+    r"\b(growth|incr?|increments?|\w*zuwachs|accroissement|crecimiento|incremento|\w*kasvu|\w*tillvaxt)\b"
+)
+_DIAMETER = r"\b(dbh|d|dia|diam\w*|bhd|dap|dhp|durchmesser\w*)\b"
+_EARLIER = r"\b(prev\w*|earlier|old|past|former|prior|ago|anterior|vorher)\b"
+_OTHER = r"\b(heights?|ht|h|hohe\w*|volume|vol|basal|ba|form|class|pct|percent|future|next|bark thickness)\b"
+# Each kind of column, with the patterns that its words all match. The last is radial or not.
+_KINDS = (
+    (
+        "growth_years",
+        [r"^((growth|increment|core|remeasurement) (years|yrs|period|interval)|remper)( years)?$"],
+    ),
+    (
+        "rings",
+        [
+            r"\b(rings|jahrringe|anillos|cernes|rpi)\b",
+            r"\b(rpi|per|outer\w*|last|inch|in|cm)\b",
+            r"^(?!.*width)",
+        ],
+    ),
+    ("radial_growth", [rf"{_GROWTH}|\b(widths?|length)\b", r"\b(radial\w*|radius|rad|cores?|rings?)\b"]),
+    ("diameter_growth", [_GROWTH, rf"{_DIAMETER}|\bpast\b"]),
+    ("earlier_dbh", [_EARLIER, rf"{_DIAMETER}|prevd(ia|bh)"]),
+    ("growth", [_GROWTH]),
+)
+_LENGTH = re.compile(
+    r"(?:(\d+(?:[.,]\d+)?)(?:/(\d+))? ?|(half) (?:an )?|(?<![a-z]))(mm|cm|inch(?:es)?|in(?=\W*$))(?![a-z])"
+)
+_SPAN = re.compile(
+    r"(\d+) ?(?:y|yrs?|years?|jahre?n?|j|ans|anos|a|rings)\b"
+    r"|(?:last|past|growth|incr?\w*) ?(\d+)\b(?! ?(?:mm|cm|in|\d))"
+)
+
+
+def read_past_growth(draft: Draft) -> Draft:
+    """Add `past_growth_cm` and `growth_years`. A column that does not say all that is needed is only pointed out."""
+    layout, sizes = draft.layout, draft.rows["dbh_cm"].to_numpy()
+    found = _find(layout)
+    role = next((role for role in (*GROWTH[:-1], "growth") if role in found), "")
+    if not role:
+        return draft
+    header = found[role]
+    given = layout.given_units.get(header, "")
+    text = " ".join(words(f"{header} {given}"))
+    values = lenient(layout, header)
+    length = _length(given) or _length(header) or (2.54 if "rpi" in text else None)
+    if role == "earlier_dbh" and not length:
+        length = CENTIMETRES[draft.sizes.unit or "cm"]
+    years = values if role == "rings" else _years(layout, found.get("growth_years", ""), f"{header} {given}")
+    if role == "growth" or not length or years is None:
+        question = _question(layout, header, role, bool(length), years is not None)
+        (layout.found.questions if role in layout.named else layout.found.doubts).append(question)
+        return draft
+
+    if role == "earlier_dbh":
+        growth = sizes - np.where(values > 0, values, np.nan) * length
+    elif role == "diameter_growth":
+        wood = re.search(r"\b((under|inside|without) bark|[iu]b|wood|cores?)\b", text)
+        growth = values * length * (BARK if wood else 1)
+        if not wood and not re.search("over bark|outside bark|^past growth cm$", text):
+            answer = f'{called("columns")} {{"{role}": "{header} (under bark)"}}'
+            layout.guess(
+                header, f"{header!r} is taken as growth over bark. If it is of the wood alone, give {answer}."
+            )
+    else:
+        growth = 2 * BARK * length * (np.where(values > 0, 1, np.nan) if role == "rings" else values)
+        layout.guess(
+            header, f"{header!r} is taken as wood on one radius: it is doubled, and a tenth added for bark."
+        )
+    known = ~np.isnan(growth) & (years > 0)
+    odd = known & ((growth < -1) | (growth > sizes) | (growth > FASTEST * years))
+    if odd.any():
+        layout.note(f"the past growth in {name_rows(draft.rows.index[odd])} cannot be, and is left out.")
+    layout.roles.update({name: [found[name]] for name in (role, "growth_years") if name in found})
+    unit = next((name for name, size in CENTIMETRES.items() if size == length), f"{length:g} cm")
+    layout.found.units[header] = f"rings in {length:g} cm" if role == "rings" else unit
+    columns = {"past_growth_cm": growth.round(9), "growth_years": years}
+    kept = {name: np.where(known & ~odd, column, np.nan) for name, column in columns.items()}
+    return replace(draft, rows=draft.rows.assign(**kept))
+
+
+def _find(layout: Layout) -> dict[str, str]:
+    """The header for each role. A known inventory's own columns are not guessed at."""
+    found = {role: layout[role] for role in GROWTH if role in layout}
+    settled = layout.named.intersection(GROWTH[:-1])
+    for header in layout.unused:
+        text = " ".join(words(header))
+        role = next((role for role, patterns in _KINDS if all(re.search(p, text) for p in patterns)), "")
+        if not role or role in layout.named or settled and role != "growth_years" or re.search(_OTHER, text):
+            continue
+        if (not layout.dialect or " " in header) and (lenient(layout, header) > 0).any():
+            found.setdefault(role, header)
+    return found
+
+
+def _length(text: str) -> float | None:
+    """The length (cm) that a header names: "mm", "outer 2 cm", "1/20 in" or "last half inch"."""
+    matches = list(_LENGTH.finditer(text.casefold().replace("_", " ")))
+    if not matches:
+        return None
+    number, parts, half, unit = matches[-1].groups()
+    if not parts and not re.search("(?i)rings|ringe|anillos|cernes", text):
+        number = None  # the 5 of "growth 5 mm" is a number of years
+    size = float((number or "1").replace(",", ".")) / int(parts or (2 if half else 1))
+    return size * CENTIMETRES[unit[:2]]
+
+
+def _years(layout: Layout, column: str, header: str) -> Floats | None:
+    if column in layout.table.cells:
+        return lenient(layout, column)
+    text = " ".join(words(header))
+    if span := _SPAN.search(text) or re.search(r"(?:growth|incr?\w*) ?(\d+) (?:mm|cm|in)$", text):
+        column = column or span[span.lastindex or 1]
+    yearly = re.search(r"\b(annual|yearly|(mm|cm|in|per) (yr|year|a))\b", text)
+    years = 1.0 if yearly and "growth_years" not in layout else float(column.replace(",", ".") or 0)
+    return np.full(len(layout.table.cells), years) if 0 < years < 200 else None
+
+
+def _question(layout: Layout, header: str, role: str, has_unit: bool, has_years: bool) -> Question:
+    kinds = {"radial_growth": "on one radius", "diameter_growth": "of the diameter"}
+    roles = list(kinds) if role == "growth" else [role]
+    choices = []
+    for one in roles:
+        for unit in [""] if has_unit else ["cm", "in"] if role == "rings" else ["mm", "cm", "in"]:
+            for years in [""] if has_years else ["5", "10"]:
+                said = [kinds.get(one, ""), unit and f"in {unit}", years and f"over {years} years"]
+                columns = {one: f"{header} ({unit})" if unit else header} | (
+                    {"growth_years": years} if years else {}
+                )
+                choices.append(Choice(f"If it is {', '.join(filter(None, said))}", {"columns": columns}))
+    lacking = ["whether it is radial"] if role == "growth" else []
+    lacking += [text for text, known in (("its unit", has_unit), ("its years", has_years)) if not known]
+    doubt = f"may be past growth, but does not say {' or '.join(lacking)}, so it is not used."
+    return layout.question(header, doubt, *choices)

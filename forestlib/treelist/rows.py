@@ -1,0 +1,190 @@
+"""Which rows are trees, whose they are, and which say nothing."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from forestlib.checks import InputError
+from forestlib.tables.statistics import without_statistics
+from forestlib.tables.words import MISSING, key
+from forestlib.treelist.circles import circle_weights
+from forestlib.treelist.columns import COUNTS
+from forestlib.treelist.layout import Draft, Layout, Mask, meets_any
+from forestlib.treelist.questions import Question, role_choice
+from forestlib.treelist.status import read_status
+from forestlib.wording import called, counted, listing, name_rows
+
+_NO_TREE = re.compile(r"0?|no(ne|trees?|tally)|empty(plot)?|leer|keinebaume|vacia|sinarboles|vide")
+_GONE = ("dead", "removed", "outside", "prior")
+
+
+def keep_trees(layout: Layout) -> Layout:
+    """The layout without totals and the rows that are to be omitted."""
+    before = layout.table
+    table = without_statistics(before, [layout[role] for role in ("tree", "species") if role in layout])
+    layout.found.notes.extend(table.notes[len(before.notes) :])
+    filled = {
+        h: table.cells[h].mask(table.cells[h] == "").ffill().fillna("") for h in layout.headers("fill_down")
+    }
+    table = table.with_columns(filled)
+    omitted = meets_any(replace(layout, table=table), "omit")
+    reasons = listing(layout.roles.get("omit", []))
+    if omitted.all():
+        raise InputError(f"Every row of {table.name} has {reasons}. Omit fewer with {called('columns')}.")
+    if omitted.any():
+        layout.note(f"left out {counted(omitted.sum(), 'row')} with {reasons}.")
+        table = replace(table, cells=table.cells[~omitted])
+    for column in layout.roles.get("dbh", []):  # "No trees" in place of a diameter is an empty cell
+        worded = table.each(column, lambda text: text[:1].isalpha() and bool(_NO_TREE.fullmatch(key(text))))
+        if worded.any():
+            table = table.with_columns({column: np.where(worded, "", table.cells[column])})
+    return replace(layout, table=table)
+
+
+def read_names(draft: Draft) -> Draft:
+    """Add each row's stand, plot, tree and species."""
+    layout, table, rows = draft.layout, draft.layout.table, draft.rows
+    rows = rows.assign(
+        **{role: _names(layout, role) for role in ("stand", "species", "plot") if role in layout}
+    )
+    for header in layout.roles.get("plot", [])[:1]:
+        if (blank := table.cells[header].to_numpy() == "").any():
+            text = str(
+                table.error(table.cells.index[blank.argmax()], header, "but other rows name their plot.")
+            )
+            same = role_choice("If an empty cell repeats the one above", "fill_down", header)
+            other = role_choice("If such rows are no trees of a plot", "omit", f"{header}=")
+            raise layout.stop(Question(text, (same, other), column=header))
+    if "tree" in layout or "stem" in layout:
+        role = "tree" if "tree" in layout else "stem"
+        nameless = _names(layout, role) == ""
+        measured = draft.sizes.measured
+        if "year" in rows and rows["year"].max() - rows["year"].min() > 0.5:
+            problem = "so the tree cannot be followed from survey to survey. Give it a number of its own."
+            table.check(layout[role], ~(nameless & measured & ~draft.marked(*_GONE)), problem)
+        blank = np.asarray(nameless & measured & (rows.get("species", "") == ""))
+        if blank[-1] and not blank[:-3].any() and not blank[0] and "omit" not in layout.named:
+            last = table.cells.index[blank]
+            text = str(table.error(last[0], layout[role], "in a last row, which may be a total or a mean."))
+            total = role_choice("If it is no tree", "omit", f"row={'|'.join(map(str, last))}")
+            layout.ask(Question(text, (total, role_choice("If it is a tree", "omit", "none"))))
+        rows["tree"] = np.where(nameless, "", _names(layout, "subplot", "tree", "stem")).astype(object)
+        shared = "stem" in layout.named or layout.dialect and layout.dialect.shares_numbers
+        if "tree" in layout and ("stem" in layout or shared):
+            rows["clump"] = _names(layout, "subplot", "tree")
+    texts = [name for name in ("stand", "species", "plot", "tree", "clump") if name in rows]
+    return replace(draft, rows=rows.astype(dict.fromkeys(texts, object)))
+
+
+def _names(layout: Layout, *roles: str) -> np.ndarray:
+    """The text of the columns of `roles`, joined. Some exports write tree 3 as 3.0, and not in every survey."""
+
+    def name(text: str) -> str:
+        if text[-2:] in (".0", ",0") and text[:-2].isdecimal():
+            return text[:-2]
+        absent = text in ("NA", "NaN", "#N/A", "NULL") or text.casefold() in MISSING and not text.isalpha()
+        return "" if absent else text
+
+    joined, *others = (layout.table.each(header, name) for role in roles for header in layout.headers(role))
+    for part in others:
+        joined = joined + (" " if roles == ("species",) else "/") + part
+    return joined
+
+
+def one_row_a_survey(draft: Draft) -> Draft:
+    """The long form of a list with one diameter column a survey, such as `dbh 2004` and `dbh 2015`."""
+    layout, rows, sizes = draft.layout, draft.rows, draft.sizes
+    if not sizes.wide:
+        return draft
+    if "tree" not in rows:
+        rows = rows.assign(tree=rows.index.astype(str).astype(object))
+    years, statuses = np.array(sizes.years, dtype=float), layout.roles.get("status", [])
+    readings = np.where(sizes.readings > 0, sizes.readings, np.nan)
+    surveys = []
+    for year in np.unique(years):
+        survey = rows.assign(
+            year=year, dbh_cm=pd.DataFrame(readings[years == year].T).mean(axis=1).to_numpy()
+        )
+        listed = survey["dbh_cm"].notna().to_numpy()
+        if len(statuses) > 1:
+            survey[["dead", "removed", "outside"]] = False
+            for column in (column for column in statuses if f"{year:.0f}" in column):
+                fates = read_status(layout, column, listed)
+                survey = survey.assign(dead=fates == "dead", outside=fates == "outside")
+                survey["removed"] = np.isin(fates, ["removed", "stump"])
+                listed = listed | ~layout.table.missing(column) & (fates != "prior")
+        surveys.append(survey[listed])
+    long = pd.concat(surveys).sort_index(kind="stable")
+    last = ~long.index.duplicated(keep="last")
+    if len(statuses) <= 1:
+        for fate in long.filter(["removed", "dead"]):  # it belongs to the last measurement
+            long[fate] &= last
+        if "dead" in long:  # it was measured alive, and is missing from the next survey
+            long["dead"] &= long["year"] == long["year"].max()
+        # A tree that the user puts outside the plot never was in it; one that was not found had been.
+        long = long.drop(
+            columns=["stump"] if "outside" in layout.named else ["stump", "outside"], errors="ignore"
+        )
+    for name in long.filter(["height_m", "volume_m3", "past_growth_cm", "growth_years"]):
+        long[name] = long[name].where(last)
+    return replace(draft, rows=long.drop(columns="age", errors="ignore"))
+
+
+def settle_rows(draft: Draft) -> Draft:
+    """Mark the rows that are no trees, drop those that say nothing, and check that the rest have their weight."""
+    layout, table, dialect, rows = draft.layout, draft.layout.table, draft.layout.dialect, draft.rows.copy()
+    rows["dbh_cm"] = rows["dbh_cm"].mask(draft.marked("stump", "empty"))
+    if rows["dbh_cm"].isna().all():
+        raise InputError(f"{table.name} has no diameter in the column {layout['dbh']!r}. Fill it in.")
+    blank = rows["dbh_cm"].isna().to_numpy() & ~draft.marked(*_GONE)
+    empty = draft.marked("empty")
+    if blank.any():
+        empty = empty | _empty(rows, blank, bool(dialect and dialect.lists_seedlings))
+    if empty.any():
+        rows["empty"] = empty
+    if "tree" in rows and rows.index.is_unique:
+        again = rows.filter(["plot", "tree", "year", "dbh_cm"]).duplicated(keep=False) & (rows["tree"] != "")
+        if again.any() and (repeats := table.cells.iloc[rows["place"][again]].duplicated()).any():
+            rows["repeat"] = repeats.reindex(rows.index, fill_value=False)
+    if dialect and dialect.plot_radii and "stems_per_ha" not in rows:
+        rows["stems_per_ha"] = circle_weights(rows["dbh_cm"].to_numpy(), dialect.plot_radii)
+    by_angle = rows.filter(["basal_area_factor"]).notna().any(axis=1).to_numpy()
+    needed = rows["dbh_cm"].notna().to_numpy() & ~draft.marked(*_GONE) & ~by_angle
+    for role in {*COUNTS, "plot_area", "plot_radius"}.intersection(layout.roles):
+        lacking = needed & rows[role.replace("acre", "ha").replace("radius", "area")].isna().to_numpy()
+        if lacking.any():
+            header = layout[role]
+            text = str(
+                table.error(rows.index[lacking.argmax()], header, "but a number is needed. Fill it in.")
+            )
+            same = role_choice("If an empty cell repeats the one above", "fill_down", header)
+            other = role_choice("If such rows are no trees of the sample", "omit", f"{header}=")
+            layout.ask(Question(text, (same, other), column=header))
+    undated = rows["year"].isna().to_numpy() if "year" in rows else np.False_
+    if (lost := undated & blank & ~empty).any():
+        layout.note(f"left out {name_rows(rows.index[lost])}, with neither a diameter nor a date.")
+    return replace(draft, rows=rows[~(draft.marked("prior") | undated)])
+
+
+def _empty(rows: pd.DataFrame, blank: Mask, seedlings: bool) -> Mask:
+    """Which of the rows without a diameter or a fate stand for no tree."""
+
+    def unnamed(name: str) -> Mask:
+        texts = rows[name].to_numpy() if name in rows else np.full(len(rows), "")
+        return np.isin(texts, [text for text in pd.unique(texts[blank]) if _NO_TREE.fullmatch(key(text))])
+
+    known = np.zeros(len(rows), dtype=bool)  # the tree has a diameter in another row
+    if "tree" in rows:
+        trees = rows.groupby(list(rows.filter(["plot", "tree"])))["dbh_cm"]
+        known = (trees.transform("count") > 0).to_numpy() & ~unnamed("tree")
+        if seedlings and "clump" in rows:  # a small stem of a tree whose others were measured that day
+            same_day = rows.groupby(list(rows.filter(["plot", "tree", "year"])), dropna=False)["dbh_cm"]
+            known = known & (same_day.transform("count") == 0).to_numpy()
+    alone = ~rows.filter(["plot", "year"]).duplicated(keep=False).to_numpy() if "plot" in rows else np.False_
+    counts = rows.filter(["stems", "stems_per_ha"])
+    several = (rows.filter(["stems"]) > 1).any(axis=1).to_numpy()
+    nothing = unnamed("species") & (alone | unnamed("tree")) & ~several | (counts == 0).any(axis=1).to_numpy()
+    vouched = rows.filter(["unmeasured"]).any(axis=1).to_numpy() & ~(alone & nothing)
+    return blank & ~known & ~vouched & (nothing | seedlings)
