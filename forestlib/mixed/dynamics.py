@@ -138,7 +138,7 @@ class Dynamics:
         else:
             by_living = 1.0 * (free > living)
             up, by_growth = np.minimum(free, living), free_slope * (1 - by_living)
-        growth_slopes = self._growth_slopes(path, area)
+        slowing = self._crowding_of_growth(path, area)
         seeding = self._recruit_slopes(path)
         gain = np.zeros(path.shape[1:])
         flat_gain = gain.reshape(-1)[:-1]
@@ -146,7 +146,7 @@ class Dynamics:
         def earlier(step: int, values: Floats) -> Floats:
             flat = values.reshape(-1)
             np.subtract(flat[1:], flat[:-1], out=flat_gain)  # meaningless in a top class, where none move
-            crowding = growth_slopes[step].dot((gain * by_growth[step]).reshape(-1))
+            crowding = slowing(step, (gain * by_growth[step]).reshape(-1))
             life = values + gain * by_living[step]
             crowding -= self.die_slopes.dot((life * loss[step]).reshape(-1))
             if thins[step]:
@@ -156,13 +156,17 @@ class Dynamics:
 
         return earlier
 
-    def _growth_slopes(self, path: Floats, area: Floats) -> Floats:
-        """How one more tree of a class changes each sum of terms for growth: (step, cause, species × class)."""
+    def _crowding_of_growth(self, path: Floats, area: Floats) -> Callable[[int, Floats], Floats]:
+        """From a step and the value of each sum of terms for growth, to that of one more tree in each class."""
         if self.rank_slopes is None:
-            return np.broadcast_to(self.grow_slopes, (len(path), *self.grow_slopes.shape))
+            return lambda _, values: self.grow_slopes.dot(values)
+        slopes, sizes = np.vstack([self.grow_slopes, self.rank_slopes]), len(self.areas)
         area = area[:, None, None] + EMPTY
         rank = (self.all_species @ path).dot(self.above)[:, None] / area
-        return self.grow_slopes + (2 * rank / area * (self.above - self.whole * rank)) @ self.rank_slopes
+        causes = np.empty((len(path), sizes, 2 * sizes))
+        causes[..., :sizes] = np.eye(sizes)
+        np.multiply(self.above - self.whole * rank, 2 * rank / area, out=causes[..., sizes:])
+        return lambda step, values: causes[step].dot(slopes.dot(values))
 
     def _recruit_slopes(self, path: Floats) -> Floats:
         """How each species' ingrowth changes with each species' basal area: (step, recruit, cause)."""
