@@ -39,7 +39,7 @@ START = {
     "increment": {"constant": -2.3, "log_d": 0.6, "d": -0.01, "bal": -0.01, "ba": -0.01, "rank2": -0.3},
     "mortality": {"constant": -4, "log_d": -0.5, "d2": 1.5e-4, "bal": 0, "ba": 0.032},
     "recruitment": {"constant": 0, "ba": -0.035, "log_share": 0.4},
-    "forests": {"densest": 0, "spread": 0.5},
+    "forests": {"densest": 50, "spread": 0.5},
 }
 
 
@@ -53,7 +53,7 @@ def read(argument):
 
 
 def learn(table, seen):
-    source = replace(from_typical(Typical(table), seen.names, {}), held=("d",))
+    source = replace(from_typical(Typical(table), seen, {}), held=("d",))
     return Learner(seen, source, len(seen.names), ())(np.ones(len(seen.size), dtype=bool))
 
 
@@ -116,7 +116,7 @@ def fit_table(forests):
 
 def score(table, seen):
     """Growth in basal area that the `table` alone foretells over that seen, and the R² of a tree's increment."""
-    grown, source = seen.increments, from_typical(Typical(table), seen.names, {})
+    grown, source = seen.increments, from_typical(Typical(table), seen, {})
     foretold = source.yearly(source.model.increment)(seen.species[grown.record], *grown.place)
     real, part = grown.change / grown.years, seen.weight[grown.record] * grown.place.size * grown.years
     return {

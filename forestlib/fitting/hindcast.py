@@ -147,12 +147,12 @@ def _before(seen: Observations, ahead: Mask) -> Mask:
 def hindcast(learner: Learner, by: str | None) -> Hindcast | None:
     """Score the fit on records that it did not learn from; None if there are too few."""
     seen = learner.seen
-    visits, species = seen.surveys.visits, seen.species
+    visits, count = seen.surveys.visits, len(seen.size)
     intervals = (visits["until"] > 0).groupby(visits["plot"]).sum()
     if by is None:
         repeated = (intervals > 1).sum() >= 0.9 * (intervals > 0).sum()
         by = "years" if repeated else "plots" if (intervals > 0).sum() > 1 else "trees"
-    forecasts, tested = np.full((len(METHODS), 2, len(species)), np.nan), np.zeros(len(species), dtype=bool)
+    forecasts, tested = np.full((len(METHODS), 2, count), np.nan), np.zeros(count, dtype=bool)
     for learn, test in _splits(seen, checks.choice("way to hold data out", by, DESIGNS)):
         if (learn & seen.measured).sum() >= FEWEST and seen.change[learn & seen.measured].sum() > 0:
             learnt, place = learner(learn), seen.place.at(test)
@@ -161,18 +161,10 @@ def hindcast(learner: Learner, by: str | None) -> Hindcast | None:
             forecasts[1][:, test] = _one_species(seen, learn, test)
             forecasts[2][:, test] = 0
             tested |= test
-    speed = seen.change / seen.years
-    scored = tested & seen.measured & (speed >= CREDIBLE[0]) & (speed <= CREDIBLE[1])
-    if scored.sum() < FEWEST or speed[scored].sum() <= 0:
+    scored = tested & credible(seen)
+    if scored.sum() < FEWEST or seen.change[scored].sum() <= 0:
         return None
-
-    size, years, weight = seen.size[scored], seen.years[scored], seen.weight[scored]
-    speeds = np.vstack([speed[scored], forecasts[:, 0, scored]])
-    gains = weight * np.pi / 4e4 * ((size + speeds * years) ** 2 - size**2) / years
-    by_plot, by_species = (
-        pd.DataFrame(gains.T).groupby(key[scored]).sum(min_count=1).to_numpy().T
-        for key in (seen.visit, species)
-    )
+    scores, by_plot = growth_scores(seen, scored, forecasts[:, 0, scored])
     # A survivor whose change is not trusted is left out, since its true size is unknown.
     followed = tested & (seen.wait > 0) & (seen.died | (seen.measured & np.isclose(seen.years, seen.wait)))
     size, wait, (increment, mortality) = (
@@ -185,14 +177,32 @@ def hindcast(learner: Learner, by: str | None) -> Hindcast | None:
         np.pi / 4e4 * (size + increment * wait) ** 2 * (1 - mortality) ** wait - real
     )
     missed = pd.DataFrame(missed.T).groupby(seen.visit[followed]).sum(min_count=1)
+    scores["basal_area_error"] = np.sqrt((missed**2).mean()).to_numpy()
+    growth = pd.DataFrame(by_plot.T, columns=["measured", *METHODS])
+    return Hindcast(by, pd.DataFrame(scores, pd.Index(METHODS, name="forecast")), growth, int(scored.sum()))
+
+
+def credible(seen: Observations) -> Mask:
+    """The records whose growth until the next survey is scored."""
+    speed = seen.change / seen.years
+    return seen.measured & (speed >= CREDIBLE[0]) & (speed <= CREDIBLE[1])
+
+
+def growth_scores(seen: Observations, scored: Mask, forecasts: Floats) -> tuple[dict[str, Floats], Floats]:
+    """The scores of each row of `forecasts` (cm/year), and each visit's growth as measured and as foretold."""
+    size, years, weight = seen.size[scored], seen.years[scored], seen.weight[scored]
+    speeds = np.vstack([seen.change[scored] / years, forecasts])
+    gains = weight * np.pi / 4e4 * ((size + speeds * years) ** 2 - size**2) / years
+    by_plot, by_species = (
+        pd.DataFrame(gains.T).groupby(key[scored]).sum(min_count=1).to_numpy().T
+        for key in (seen.visit, seen.species)
+    )
     scores = {
         "increment_r2": 1 - ((speeds[1:] - speeds[0]) ** 2).mean(axis=1) / max(speeds[0].var(), 1e-12),
         "plot_growth_error": np.sqrt(((by_plot[1:] - by_plot[0]) ** 2).mean(axis=1)) / by_plot[0].mean(),
         "misplaced_growth": abs(by_species[1:] - by_species[0]).sum(axis=1) / by_species[0].sum(),
-        "basal_area_error": np.sqrt((missed**2).mean()).to_numpy(),
     }
-    growth = pd.DataFrame(by_plot.T, columns=["measured", *METHODS])
-    return Hindcast(by, pd.DataFrame(scores, pd.Index(METHODS, name="forecast")), growth, int(scored.sum()))
+    return scores, by_plot
 
 
 def _splits(seen: Observations, by: str) -> Iterator[tuple[Mask, Mask]]:

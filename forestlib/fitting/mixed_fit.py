@@ -57,7 +57,7 @@ class MixedFit(Result):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "sites" not in state:  # a sweep's checkpoint of release 9ba4551: its model stays as it was
             seen = Observations(state["surveys"], state["model"].classes)
-            learner = Learner(seen, priors.from_typical(priors.typical(), seen.names, {}), MAIN_SPECIES, ())
+            learner = Learner(seen, priors.from_typical(priors.typical(), seen, {}), MAIN_SPECIES, ())
             state |= {"_seen": seen, "_forecast": learner, "sites": {}}
         vars(self).update(state)
 
@@ -322,7 +322,7 @@ def fit_mixed(
     seen = Observations(surveys, crowding.classes_for(start, surveys.records["dbh_cm"].max(), width))
     for name in *apart, *(species_pairs or {}):
         checks.choice("species", name, seen.names)
-    learner = Learner(seen, _source(growth_from, seen.names, species_pairs or {}), most, apart)
+    learner = Learner(seen, _source(growth_from, seen, species_pairs or {}), most, apart)
     learnt = learner(np.ones(len(seen.size), dtype=bool))
     model, slopes, now = _model(learnt, step), _slopes(learnt), seen.latest
     paces = learnt.members @ learnt.pace
@@ -363,16 +363,16 @@ def why_no_fit(surveys: Surveys) -> str:
     return "" if growth > 0 else "on average the trees did not grow"
 
 
-def _source(growth_from: object, names: list[str], pairs: Mapping[str, str]) -> priors.Source:
+def _source(growth_from: object, seen: Observations, pairs: Mapping[str, str]) -> priors.Source:
     if isinstance(growth_from, MixedModel):
-        return priors.from_model(growth_from, names, pairs)
+        return priors.from_model(growth_from, seen.names, pairs)
     if isinstance(growth_from, MixedFit):
         usual = growth_from.present @ growth_from.model.classes.basal_areas
-        return priors.from_fit(growth_from.model, growth_from.groups, usual, names, pairs)
+        return priors.from_fit(growth_from.model, growth_from.groups, usual, seen.names, pairs)
     if isinstance(growth_from, priors.Typical):
-        return priors.from_typical(growth_from, names, pairs)
+        return priors.from_typical(growth_from, seen, pairs)
     if growth_from is None or isinstance(growth_from, str) and growth_from == "typical":
-        return priors.from_typical(priors.typical(), names, pairs)
+        return priors.from_typical(priors.typical(), seen, pairs)
     raise InputError(
         f"growth_from is {growth_from!r:.60}. Give 'typical', a MixedModel, or the fit of other plots."
     )

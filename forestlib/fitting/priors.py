@@ -1,7 +1,7 @@
 """What is believed of a stand's growth before its own trees are heard: typical growth, or another model."""
 
 import functools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
@@ -11,6 +11,7 @@ import pandas as pd
 
 from forestlib import checks
 from forestlib.checks import Floats
+from forestlib.fitting.observations import Observations
 from forestlib.fitting.regressions import SLOPES
 from forestlib.mixed import MixedModel, Regression
 from forestlib.species import KINDS, identify, match
@@ -37,17 +38,23 @@ class Typical:
     table: pd.Series
     """The value for each equation and term."""
 
-    def model(self, traits: Mapping[str, Collection[str]]) -> MixedModel:
-        """The model for species that have these `traits`: their kind, genus and Latin name, as far as known."""
-        rates = []
+    def model(self, traits: Sequence[Sequence[str]], basal_area: float) -> MixedModel:
+        """The model for species that have these `traits`: their kind, genus and Latin name, as far as known.
+
+        A stand whose `basal_area` (m²/ha) is beyond the densest plot behind the table, as an old conifer forest's
+        is, shows that its ground bears more. It is taken to be as crowded as that plot, and no more.
+        """
+        densest, rates = self.table["forests", "densest"], []
+        room = dict.fromkeys(("bal", "ba"), max(basal_area / densest, 1))
         for name, link in LINKS.items():
             values = self.table[name].to_dict()
-            terms = {term: values[term] for term in ("constant", *SLOPES[name])}
-            own = [sum(values.get(trait, 0.0) for trait in each) for each in traits.values()]
+            terms = {term: values[term] / room.get(term, 1) for term in ("constant", *SLOPES[name])}
+            own = [sum(values.get(trait, 0.0) for trait in each) for each in traits]
             rates.append(Regression(link, terms).plus({"constant": np.array(own)}))
         growth, deaths, ingrowth = rates
-        crowded = self.table["forests", "densest"], SELF_THINNING
-        return MixedModel(tuple(traits), DiameterClasses(5, 2), 1, growth, deaths, (ingrowth,), True, crowded)
+        crowded = densest, SELF_THINNING
+        names = tuple(", ".join(each) or OTHER for each in traits)
+        return MixedModel(names, DiameterClasses(5, 2), 1, growth, deaths, (ingrowth,), True, crowded)
 
     @property
     def spread(self) -> float:
@@ -109,11 +116,14 @@ class Source:
         return np.minimum(portion.sum(axis=1) + (member @ ~own.any(axis=1) > 0), 1)
 
 
-def from_typical(table: Typical, names: Sequence[str], pairs: Mapping[str, str]) -> Source:
-    """Typical growth for the species `names`. `pairs` gives the kind of some, or a species that they are like."""
+def from_typical(table: Typical, seen: Observations, pairs: Mapping[str, str]) -> Source:
+    """Typical growth for the stand that was `seen`. `pairs` gives the kind of some, or a species that they are like."""
+    names, basal_area = seen.names, seen.area[seen.latest].sum() / seen.surveys.plots
     traits = traits_of(names, pairs)
     kinds = {name: each[0] for name, each in traits.items() if each}
-    return Source(table.model(traits), names, np.eye(len(names)), kinds, table.spread, TYPICAL)
+    distinct = list(dict.fromkeys(traits.values()))
+    like = np.eye(len(distinct))[[distinct.index(each) for each in traits.values()]]
+    return Source(table.model(distinct, basal_area), names, like, kinds, table.spread, TYPICAL)
 
 
 def from_model(model: MixedModel, names: Sequence[str], pairs: Mapping[str, str]) -> Source:

@@ -175,3 +175,18 @@ def test_a_known_increment_sets_the_level(plots, increment):
 def test_a_wrong_prior_is_named(plots, options, message):
     with pytest.raises(fl.InputError, match=message):
         fl.fit_mixed(plots, **options)
+
+
+def test_an_old_dense_forest_is_not_taken_to_be_collapsing():
+    sizes = np.linspace(15, 180, 300)
+    trees = pd.DataFrame(
+        {"dbh_cm": sizes, "species": "western hemlock", "stems_per_ha": 6 * np.exp(-sizes / 45)}
+    )
+    fit = fl.fit_mixed(trees, growth_from="typical")
+    areas = fit.model.basal_area(fit.model.project(fit.present, 50))
+    assert areas[0] > 80 and areas[-1] > 0.7 * areas[0]
+
+
+def test_over_a_thousand_species_are_fitted(plots):
+    many = plots.assign(species=(plots["tree"].astype(int) % 1100).map("s{}".format))
+    assert len(fl.fit_mixed(many[many["year"] == 2010], growth_from="typical").groups) == 1100
