@@ -24,7 +24,7 @@ PARTS += [
     "inputs",
     "papers",
 ]
-PARTS += ["display", "plan", "publish", "sweeps", "coursework", "form", "cli"]
+PARTS += ["folders", "display", "plan", "publish", "sweeps", "coursework", "form", "cli"]
 HEAVY = {"matplotlib", "IPython", "nbformat", "papermill", "jupyter_client", "dask", "loky", "tqdm"}
 HEAVY |= {"concurrent.futures.process", "multiprocessing.pool", "forestlib.sweeps"}
 

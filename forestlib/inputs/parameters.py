@@ -50,8 +50,14 @@ class Parameter:
         return self.kind.startswith("Path")
 
     def names_file(self, value: object) -> bool:
-        """Whether `value`, as `resolve` gives it, is a path, and not a number or word that the type allows too."""
-        return self.is_path and isinstance(value, str) and value not in self.choices
+        """Whether `value`, as `resolve` gives it, is a path, and not a number or word that the type allows too.
+
+        A number with a unit per something, such as "400 $/MBF", stays text for the chapter to read.
+        """
+        if not self.is_path or not isinstance(value, str) or value in self.choices:
+            return False
+        is_rate = "float" in self.kind and re.fullmatch(r"[€$£]?\s*\d.*(/| per ).*", value)
+        return not is_rate or Path(value).exists() or bool(re.search(r"\.[a-z]{3,4}$", value))
 
     def read(self, value: object, name: str = "") -> Any:
         """`value` by this parameter's type and unit. A message calls it `name`, if that is given."""

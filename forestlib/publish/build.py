@@ -12,11 +12,11 @@ import nbformat
 import pandas as pd
 
 from forestlib.checks import BuildError, InputError
+from forestlib.folders import BUILD, check_folder, list_files, write_folder
 from forestlib.papers.ledger import NOT_COMPARED
 from forestlib.publish import changes
 from forestlib.publish.chapters import Chapter, contents, installed_book, load_chapter
 from forestlib.publish.execute import OwnKernel, execute, ledgers
-from forestlib.publish.folders import BUILD, check_folder, list_files, write_folder
 from forestlib.publish.site import writing_site
 from forestlib.wording import counted
 

@@ -17,7 +17,8 @@ from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
 
-from forestlib.publish import folders
+from forestlib import folders
+from forestlib.publish import 
 from forestlib.publish.launch import Repository, stamp_notebooks
 from forestlib.publish.site import EXECUTED, await_chapter
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
+from forestlib.folders import check_folder, write_folder
 from forestlib.inputs.parameters import resolve
 from forestlib.publish.chapters import Chapter, first_heading
 from forestlib.publish.execute import execute, figures, tables
-from forestlib.publish.folders import check_folder, write_folder
 from forestlib.publish.report import is_document, report_html
 
 
@@ -24,7 +24,8 @@ def run_chapter(chapter: Chapter, parameters: Mapping[str, object], out: Path) -
     files[executed] = nbformat.writes(notebook).encode()
     files |= {f"tables/{name}.csv": content for name, content in tables(notebook).items()}
     files |= {f"figures/{name}.png": content for name, content in figures(notebook).items()}
-    write_folder(out, owner, files)
+    for name, instead in write_folder(out, owner, files).items():
+        print(f"Another chapter wrote {name}, so this one's is {instead}.")
     return out / page
 
 

@@ -18,11 +18,11 @@ from nbformat import NotebookNode
 from forestlib import checks
 from forestlib.checks import InputError
 from forestlib.display.text import csv_file
+from forestlib.folders import check_folder, list_files, write_folder
 from forestlib.inputs.parameters import Parameter, read_parameter_file, resolve
 from forestlib.publish.chapters import Chapter
 from forestlib.publish.execute import execute
 from forestlib.publish.execute import tables as shown_tables
-from forestlib.publish.folders import check_folder, list_files, write_folder
 from forestlib.publish.run import documents
 from forestlib.sweeps.function import beside, expand, run_sweep
 from forestlib.sweeps.workers import Case, check_workers

@@ -1,8 +1,19 @@
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
 import pytest
 
 from forestlib import InputError
 from forestlib.inputs.parameter_types import read_value
-from forestlib.inputs.parameters import declared, read_parameter_file, resolve
+from forestlib.inputs.parameters import (
+    as_typed,
+    by_group,
+    declared,
+    read_fields,
+    read_parameter_file,
+    resolve,
+)
 
 CELL = declared(
     """
@@ -109,3 +120,83 @@ def test_bad_parameter_file_names_the_line(tmp_path, text, words):
     (tmp_path / "p.yaml").write_text(text)
     with pytest.raises(InputError, match=words):
         read_parameter_file(tmp_path / "p.yaml")
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "expected"),
+    [
+        *[
+            (text, "ha", 0.040468564224)
+            for text in ("0.1 acre", "0,1 ac", "1/10 acre", "1/10th-acre", "4356 sq ft")
+        ],
+        *[(text, "ha", 0.05) for text in ("500 m2", "500m²", "0.05 hectares", "1/20", "0.05")],
+        *[(text, "m²/ha", 4.5913682) for text in ("20 ft2/acre", "20 sq ft per acre", "20 ft²/ac")],
+        *[(text, "cm", 12.7) for text in ("5 in", '5"', "5 inches", "127 mm")],
+        *[(text, "stems/ha", 4.9421076) for text in ("2 trees/acre", "2 per acre", "2 TPA")],
+        *[(text, "money/ha", 123.55269) for text in ("50 $/acre", "$50 an acre", "50/acre")],
+        ("100 ft3/acre/year", "m³/ha/year", 6.9972452),
+        ("0.2 in/year", "cm/year", 0.508),
+        ("18 months", "years", 1.5),
+    ],
+)
+def test_a_quantity_is_converted_to_its_parameters_unit(text, unit, expected):
+    assert read_value("x", "float | None", text, unit) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"), [("20 ft2", "m²/ha"), ("3 chains", "ha"), ("5 in", "ha"), ("1/0 ha", "ha")]
+)
+def test_a_unit_of_another_kind_is_refused(text, unit):
+    with pytest.raises(InputError, match="^size"):
+        read_value("size", "float", text, unit)
+
+
+def test_lists_and_mappings_take_units_too():
+    assert read_value("x", "list[float]", "[4 in, 20]", "cm") == [10.16, 20]
+    assert read_value("x", "list[float]", "2,5 in", "cm") == [6.35]
+    assert read_value("x", "dict[str, float]", "{1 in: 10 ft, 30: 12}", "cm: m") == {"2.54": 3.048, "30": 12}
+
+
+GROUPED = declared(
+    """
+# The file
+trees: Path | Literal["norway"] | None = None  # the trees (or a word)
+area: float | None = None  # of a plot (ha)
+
+# Money
+goal: Literal["sustain", "income"] = "sustain"  # what for
+prices: Path | float = 50  # of timber
+"""
+)
+
+
+def test_a_cell_gives_groups_units_and_choices():
+    groups = {group: [item.name for item in items] for group, items in by_group(GROUPED).items()}
+    assert groups == {"The file": ["trees", "area"], "Money": ["goal", "prices"]}
+    assert GROUPED["area"].unit == "ha" and GROUPED["goal"].choices == ("sustain", "income")
+    values = resolve(GROUPED, {"trees": "Norway", "area": "500 m2", "goal": " Income"})
+    assert values == {"trees": "norway", "area": 0.05, "goal": "income"}
+    assert as_typed(values)["area"] == "500 m2"
+    with pytest.raises(InputError, match="Did you mean 'income'"):
+        resolve(GROUPED, {"goal": "incom"})
+
+
+@pytest.mark.parametrize(
+    ("text", "is_file"), [("400 $/MBF", False), ("20 per cord", False), ("2024/prices.csv", True)]
+)
+def test_a_price_with_its_unit_is_no_file(text, is_file):
+    assert GROUPED["prices"].names_file(resolve(GROUPED, {"prices": text})["prices"]) == is_file
+
+
+@dataclass(frozen=True)
+class Market:
+    prices: Path | Literal["none at all"] | None = None  # a file
+    interest: float = 0.03  # the rate (fraction)
+    cost: float = 0  # of a cut (money/ha)
+
+    def __post_init__(self):
+        read_fields(self)
+
+
+def test_a_library_call_reads_its_arguments_like_a_chapter():
+    assert Market("a.csv", "4%", "10 $/acre") == Market(Path("a.csv"), 0.04, 24.7105381467)

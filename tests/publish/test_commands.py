@@ -14,9 +14,9 @@ import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from forestlib.cli import main
+from forestlib.folders import list_files
 from forestlib.publish import changes
 from forestlib.publish.chapters import Chapter, load_chapter
-from forestlib.publish.folders import list_files
 
 PARAMETERS = """interest: float = 0.03  # the rate (fraction)
 name: str = "x"  # a name

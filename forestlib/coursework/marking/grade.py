@@ -24,7 +24,7 @@ from forestlib.coursework.platforms.roster import read_roster
 from forestlib.coursework.setting.assignment import check_title, grade_id, points
 from forestlib.coursework.setting.course import COURSE, FORMAT, Course, Variant, read_course, with_aliases
 from forestlib.display.text import csv_file
-from forestlib.publish.folders import adopt, check_folder, write_folder
+from forestlib.folders import adopt, check_folder, write_folder
 from forestlib.tables.encodings import FilePath
 from forestlib.wording import listing
 

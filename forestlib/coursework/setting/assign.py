@@ -28,8 +28,8 @@ from forestlib.coursework.platforms.roster import Roster, Student, read_roster
 from forestlib.coursework.setting.assignment import Assignment, draw, grade_id, load_assignment
 from forestlib.coursework.setting.course import COURSE, SOURCE, Course, Variant, read_course, with_aliases
 from forestlib.coursework.setting.guesses import Accepted, guess_notes
+from forestlib.folders import check_folder, write_folder
 from forestlib.publish.chapters import find_book
-from forestlib.publish.folders import check_folder, write_folder
 from forestlib.publish.launch import install_cell, install_source
 from forestlib.tables.encodings import FilePath
 from forestlib.wording import counted

@@ -42,10 +42,16 @@ def check_folder(out: Path, owner: str, names: Iterable[str]) -> None:
             )
 
 
-def write_folder(out: Path, owner: str, files: Mapping[str, bytes]) -> None:
-    """Replace what `owner` wrote under `out` before with `files`, given by their paths with ``/``."""
-    check_folder(out, owner, files)
+def write_folder(out: Path, owner: str, files: Mapping[str, bytes]) -> dict[str, str]:
+    """Replace what `owner` wrote under `out` before with `files`, given by their paths with ``/``.
+
+    Where the run of another chapter holds a name, a run puts its own chapter's before it: `tables/plan.csv` becomes
+    `tables/your_stand_plan.csv`. Returns the names that were changed so.
+    """
     record = _read(out)
+    changed = _other_names(out, owner, files, record)
+    files = {changed.get(name, name): content for name, content in files.items()}
+    check_folder(out, owner, files)
     before = record.get(owner, {})
     after = {name: [_checksum(content)] for name, content in files.items()}
     old = [name for name in before if _is_ours(out / name, before[name])]
@@ -73,6 +79,21 @@ def write_folder(out: Path, owner: str, files: Mapping[str, bytes]) -> None:
     for folder in sorted({parent for name in old for parent in Path(name).parents[:-1]}, reverse=True):
         with suppress(OSError):  # it still holds something
             (out / folder).rmdir()
+    return changed
+
+
+def _other_names(out: Path, owner: str, names: Iterable[str], record: Record) -> dict[str, str]:
+    job, _, chapter = owner.partition(" ")
+    theirs = {
+        name for other, own in record.items() if other != owner and other.startswith("run ") for name in own
+    }
+    taken = [name for name in names if job == "run" and name in theirs and (out / name).exists()]
+    ours = record.get(owner, {})
+    return {
+        name: Path(name).with_name(f"{chapter}_{Path(name).name}").as_posix()
+        for name in taken
+        if not _is_ours(out / name, ours.get(name, []))
+    }
 
 
 def foreign_files(out: Path, owner: str, under: str) -> set[str]:

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from forestlib import InputError
-from forestlib.publish.folders import RECORD, list_files, write_folder
+from forestlib.folders import RECORD, list_files, write_folder
 
 
 def content(folder):
@@ -76,3 +76,14 @@ def test_output_never_passes_through_a_private_folder(tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "replace", watched)
     write_folder(tmp_path / "out", "job", {"tables/a.csv": b"1"})
     assert set(modes) == {(tmp_path / "out").stat().st_mode}
+
+
+def test_two_chapters_with_a_table_of_one_name_share_a_folder(tmp_path):
+    for text in b"first", b"again":
+        assert write_folder(tmp_path, "run one", {"tables/plan.csv": b"one " + text}) == {}
+        changed = write_folder(tmp_path, "run two", {"tables/plan.csv": b"two " + text})
+        assert changed == {"tables/plan.csv": "tables/two_plan.csv"}
+        assert [(tmp_path / name).read_bytes() for name in list_files(tmp_path, "tables")] == [
+            b"one " + text,
+            b"two " + text,
+        ]
