@@ -18,7 +18,6 @@ from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
 
 from forestlib import folders
-from forestlib.publish import 
 from forestlib.publish.launch import Repository, stamp_notebooks
 from forestlib.publish.site import EXECUTED, await_chapter
 
