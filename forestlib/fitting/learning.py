@@ -195,10 +195,10 @@ class Learnt:
 
     def recruits(self, factors: tuple[Regression, ...], areas: Floats) -> Floats:
         """The ingrowth of stands whose groups have these basal `areas`."""
-        classes, rate = self.seen.classes, self.increment.regression
+        classes, none = self.seen.classes, Regression("logit", {})
         alike = np.zeros((*areas.shape, classes.count))
         alike[..., 0] = areas / classes.basal_areas[0]
-        return Dynamics(len(self.labels), classes, rate, rate, factors, True, (0, 0)).recruits(alike)
+        return Dynamics(len(self.labels), classes, none, none, factors, True, (0, 0)).recruits(alike)
 
     def _usual_ingrowth(self) -> tuple[Regression, ...]:
         """The prior's factors of ingrowth. The typical one follows the stand's own small trees."""

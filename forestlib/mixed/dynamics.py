@@ -6,11 +6,12 @@ than its arithmetic. So whatever does not depend on the stand is worked out once
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from forestlib.checks import Floats
-from forestlib.mixed.regression import LINKS, Regression
+from forestlib.mixed.regression import LINKS, SURVIVAL, Regression
 from forestlib.stand.classes import DiameterClasses
 
 BARE = 0.1  # m²/ha: a thinner stand has the ingrowth of this one, since a power of 0 may be infinite
@@ -19,8 +20,6 @@ EMPTY = 1e-3  # m²/ha: added below the line of a rank, so that it has a slope o
 
 class Dynamics:
     """The arithmetic of a `MixedModel`. Stands have the shape (..., species, class)."""
-
-    rank_slopes: Floats | None = None  # from each class's squared rank to the sum of terms for growth
 
     def __init__(
         self,
@@ -36,6 +35,7 @@ class Dynamics:
         self.areas, self.survivors_grow = classes.basal_areas, survivors_grow
         self.grow_link, self.die_link = LINKS[increment.link], LINKS[mortality.link]
         self.reach = np.tile(np.append(np.full(sizes - 1, 1 / classes.width), 0), (count, 1))
+        self.survival = SURVIVAL[mortality.link]
         self.dense, self.thinning = self_thinning
         self.all_species = np.ones(count)
 
@@ -47,12 +47,23 @@ class Dynamics:
             return (self.areas[:, None, None] * slopes).reshape(sizes, -1)
 
         self.grow_slopes, self.die_slopes = crowding(increment), crowding(mortality)
+        slopes = [self.grow_slopes, self.die_slopes]
+        bases = [rate.by_size(species[:, None], classes.midpoints).ravel() for rate in (increment, mortality)]
+        self.rank_slopes: Floats | None = (
+            None  # from each class's squared rank to the sums of terms for growth
+        )
         if "rank2" in increment.coefficients:
             self.above = self.areas[:, None] * (np.tri(sizes, k=-1) + np.eye(sizes) / 2)
             self.whole = np.outer(self.areas, np.ones(sizes))
-            self.rank_slopes = np.kron(increment.of("rank2", species), np.eye(sizes)).astype(float)
-        self.grow_base = increment.by_size(species[:, None], classes.midpoints)
-        self.die_base = mortality.by_size(species[:, None], classes.midpoints)
+            self.rank_slopes = (np.eye(sizes)[:, None] * increment.of("rank2", species[:, None])).reshape(
+                sizes, -1
+            )
+            slopes += [self.above, self.whole]
+            bases += [np.zeros(sizes), np.full(sizes, EMPTY)]
+        # The same product gives the two parts of each rank, and last the stand's basal area.
+        self.slopes, self.bases = np.hstack([*slopes, self.areas[:, None]]), np.concatenate([*bases, [0.0]])
+        cells = count * sizes
+        self.parts = [(..., slice(*ends)) for ends in pairwise([0, cells, 2 * cells, 2 * cells + sizes, -1])]
 
         def stand_terms(rate: Regression) -> Floats:
             """Rows for ba, each share, and the logarithms of both."""
@@ -64,17 +75,16 @@ class Dynamics:
         self.factors = [(LINKS[r.link], r.of("constant", species), stand_terms(r)) for r in recruitment]
         self.lift = np.append(0.0, np.ones(count))
 
-    def totals(self, stems: Floats) -> tuple[Floats, Floats]:
-        """The sums of terms for the increment and for death."""
-        by_class, shape = self.all_species @ stems, stems.shape
-        growing = by_class.dot(self.grow_slopes)
+    def totals(self, stems: Floats) -> tuple[Floats, Floats, Floats]:
+        """The sums of terms for the increment and for death, and the stand's basal area."""
+        sums = (self.all_species @ stems).dot(self.slopes)
+        sums += self.bases
+        growth, death, above, whole = self.parts
+        growing = sums[growth]
         if self.rank_slopes is not None:
-            rank = by_class.dot(self.above) / (by_class.dot(self.whole) + EMPTY)
-            growing += (rank * rank).dot(self.rank_slopes)
-        return (
-            growing.reshape(shape) + self.grow_base,
-            by_class.dot(self.die_slopes).reshape(shape) + self.die_base,
-        )
+            rank = sums[above] / sums[whole]
+            growing = growing + (rank * rank).dot(self.rank_slopes)
+        return growing.reshape(stems.shape), sums[death].reshape(stems.shape), sums[..., -1]
 
     def spared(self, basal_area: Floats) -> Floats:
         """The share of the trees that self-thinning leaves."""
@@ -82,12 +92,10 @@ class Dynamics:
 
     def shares(self, stems: Floats) -> tuple[Floats, Floats]:
         """The share of each species and class that lives through the step, and the share that moves up."""
-        growing, dying = self.totals(stems)
-        living, up = 1 - self.die_link[0](dying), self.grow_link[0](growing) * self.reach
-        if self.thinning:
-            area = (stems @ self.areas).dot(self.all_species)
-            if area.ndim or area > self.dense:
-                living *= self.spared(area)[..., None, None]
+        growing, dying, area = self.totals(stems)
+        living, up = self.survival(dying), self.grow_link[0](growing) * self.reach
+        if self.thinning and (area.ndim or float(area) > self.dense):
+            living *= self.spared(area)[..., None, None]
         return living, np.minimum(up, 1.0) * living if self.survivors_grow else np.minimum(up, living)
 
     def _stand_terms(self, stems: Floats) -> Floats:
@@ -125,9 +133,8 @@ class Dynamics:
         The result takes a step and the value of one more tree after it, by species and class, and returns
         the value of one more tree before it: what the tree becomes, and what it does to all the others.
         """
-        growing, dying = self.totals(path)
+        growing, dying, area = self.totals(path)
         increment, dead = self.grow_link[0](growing), self.die_link[0](dying)
-        area = (path @ self.areas).sum(axis=-1)
         spared, thins = self.spared(area)[:, None, None], self.thinning * (area > self.dense)
         living, free = (1 - dead) * spared, increment * self.reach
         free_slope = path * self.grow_link[1](growing, increment) * self.reach

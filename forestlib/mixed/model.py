@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from forestlib import checks
 from forestlib.checks import Floats, InputError
 from forestlib.mixed.dynamics import Dynamics
-from forestlib.mixed.regression import GROWTH_TERMS, RECRUIT_TERMS, TREE_TERMS, Regression
+from forestlib.mixed.regression import GROWTH_TERMS, RECRUIT_TERMS, SURVIVAL, TREE_TERMS, Regression
 from forestlib.result import Result
 from forestlib.stand.classes import DiameterClasses
 from forestlib.wording import listing
@@ -79,13 +79,17 @@ class MixedModel(Result):
             "self_thinning", checks.non_negative("self_thinning", self.self_thinning), 2, "of its parts"
         )
         checks.distinct("species", self.species, 1_000)
-        checks.choice("link for mortality", self.mortality.link, ["logit", "hazard"])
+        checks.choice("link for mortality", self.mortality.link, SURVIVAL)
         for name, rate in self._regressions():
             known = {"increment": GROWTH_TERMS, "mortality": TREE_TERMS}.get(name, RECRUIT_TERMS)
             for term, values in rate.coefficients.items():
                 checks.choice(f"term of {name}", term, known)
                 if np.ndim(values):
                     checks.vector(f"{term} of {name}", np.asarray(values), len(self.species), "species")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A sweep's checkpoint may hold the dynamics of an earlier release.
+        vars(self).update({name: value for name, value in state.items() if name != "dynamics"})
 
     def _regressions(self) -> list[tuple[str, Regression]]:
         several = len(self.recruitment) > 1

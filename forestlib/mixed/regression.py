@@ -29,6 +29,11 @@ LINKS: dict[str, tuple[Callable[[Floats], Floats], Callable[[Floats, Floats], Fl
     "logit": (expit, lambda _, rate: rate * (1 - rate)),
     "hazard": (lambda total: 1 - np.exp(-np.exp(total)), lambda total, _: np.exp(total - np.exp(total))),
 }
+# For the links of a rate of death: the share that lives.
+SURVIVAL: dict[str, Callable[[Floats], Floats]] = {
+    "logit": lambda total: expit(-total),
+    "hazard": lambda total: np.exp(-np.exp(total)),
+}
 
 
 @dataclass(frozen=True, eq=False)
