@@ -59,7 +59,7 @@ def overview(forest, by):
     half, whole = model.gross_growth([fit.present / 2, fit.present])
     print(f"Uncut for 300 years, it holds {uncut.min():.0f} to {uncut.max():.0f} m²/ha.")
     print(f"Thinned evenly to half, it grows {half / whole:.2f} times as much basal area.")
-    plain = seconds(lambda: fl.estimate_stand(fl.read_trees(forest.file), forest.plot_area))
+    plain = seconds(lambda: fl.estimate_stand(fl.read_trees(forest.file), forest.plot_area, recruitment=200))
     ratio = seconds(lambda: forest.fit(fl.read_trees(forest.file)).hindcast) / plain
     print(f"Reading, fitting and the hindcast take {ratio:.1f} times as long as reading and estimate_stand.")
 

@@ -1,4 +1,16 @@
-"""What is believed of a stand's growth before its own trees are heard: typical growth, or another model."""
+"""What is believed of a stand's growth before its own trees are heard: typical growth, or another model.
+
+`typical.csv` holds coefficients that were fitted to six forests, and none of their data:
+
+- Virginia: the ForestGEO plot of the Smithsonian Conservation Biology Institute (SCBI-ForestGEO-Data).
+- Rhode Island: plots of the USDA Forest Service's Forest Inventory and Analysis (from the R package rFIA).
+- Michigan: 2 ha of the Big Woods plot (David Allen, in the R package forestecology).
+- Austria: the Hauersteig spruce trial (Kindermann and others 2018, Scientific Data 5:180077).
+- A mixed mountain plot (Peter Biber and others, `mm_forest_1_raw` in the R package ForestElementsR).
+- Finland: cores of Scots pine (Timo Pukkala, `spati` in the R package lmfor).
+
+Deaths are known from the first three alone, which are mostly broadleaved.
+"""
 
 import functools
 from collections.abc import Mapping, Sequence

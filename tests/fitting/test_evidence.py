@@ -1,6 +1,8 @@
 """Age, site, cores, priors and ranges, on forests whose truth is known."""
 
+import runpy
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,8 +10,10 @@ import pytest
 
 import forestlib as fl
 from forestlib.fitting.crowding import places
+from forestlib.fitting.observations import Observations
 from forestlib.mixed import Regression
 from forestlib.papers import bollandsas2008, simulated
+from forestlib.survey.surveys import link_surveys
 
 CLASSES = fl.DiameterClasses(5, 14, 5)
 COHORT = fl.MixedModel(
@@ -190,3 +194,13 @@ def test_an_old_dense_forest_is_not_taken_to_be_collapsing():
 def test_over_a_thousand_species_are_fitted(plots):
     many = plots.assign(species=(plots["tree"].astype(int) % 1100).map("s{}".format))
     assert len(fl.fit_mixed(many[many["year"] == 2010], growth_from="typical").groups) == 1100
+
+
+def test_the_typical_table_learns_the_level_of_its_forests(plots):
+    script = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "typical_growth.py"))
+    forests = [
+        Observations(link_surveys(faster(plots[plots["year"] < 2020], pace)), CLASSES) for pace in (1.5, 2.5)
+    ]
+    table = script["fit_table"](forests)
+    slow, fast = (script["score"](table, seen)["ratio"] for seen in forests)
+    assert slow > 1.2 and np.sqrt(slow * fast) == pytest.approx(1, abs=0.1)
