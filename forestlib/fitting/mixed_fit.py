@@ -21,10 +21,11 @@ from forestlib.fitting.uncertainty import STATED, WIDE, Uncertainty, uncertainty
 from forestlib.mixed import MixedModel
 from forestlib.result import Result
 from forestlib.stand.classes import tree_basal_area
-from forestlib.survey.design import weigh
+from forestlib.survey.design import Design
 from forestlib.survey.surveys import Surveys, link_surveys
 from forestlib.survey.visits import visit_numbers
 from forestlib.treelist.circles import Radii
+from forestlib.treelist.questions import QuestionError
 from forestlib.wording import counted
 
 FEWEST_TREES = 10  # measured twice, or cored
@@ -228,6 +229,7 @@ class MixedFit(Result):
         *,
         basal_area_factor: float | None = None,
         plot_radii: Radii | None = None,
+        angle_count_from: float | None = None,
     ) -> pd.DataFrame:
         """Each row's `increment` (cm/year) and `mortality` (share a year), by the regressions of `model`.
 
@@ -244,7 +246,10 @@ class MixedFit(Result):
         marks = ["dead", "outside", "empty"], ["removed", "repeat"]
         dead, removed = (trees.filter(names).any(axis=1).to_numpy() for names in marks)
         living = ~np.isnan(size) & ~dead
-        stems, visit = weigh(trees, plot_area, basal_area_factor, plot_radii) * ~removed, visit_numbers(trees)
+        design = Design(plot_area, basal_area_factor, plot_radii, angle_count_from)
+        if questions := design.questions(trees):
+            raise QuestionError(questions)
+        stems, visit = design.weigh(trees, []) * ~removed, visit_numbers(trees)
         size = checks.non_negative("dbh_cm", size[living])
         place = crowding.places(visit[living], size, stems[living], model.classes)
         increment, lives = self._rates(self._numbers(trees)[living], place)
@@ -277,6 +282,7 @@ def fit_mixed(
     *,
     basal_area_factor: float | None = None,
     plot_radii: Radii | None = None,
+    angle_count_from: float | None = None,
     threshold: float | None = None,
     class_width: float = crowding.CLASS_WIDTH,
     step: float = 5,
@@ -288,7 +294,7 @@ def fit_mixed(
     """Fit a `MixedModel` to trees that were measured twice, or once with the past growth of some.
 
     `trees` is a tree list as `read_trees` gives it, or its `Surveys`. For `plot_area` (ha),
-    `basal_area_factor`, `plot_radii` and `threshold` (cm), see `link_surveys`.
+    `basal_area_factor`, `plot_radii`, `angle_count_from` and `threshold` (cm), see `link_surveys`.
 
     Increment and death depend on a tree's species and size, on the basal area of higher classes and on that
     of its plot; increment also on its rank and its plot's site; ingrowth on the plot's basal area and the
@@ -302,12 +308,9 @@ def fit_mixed(
     rest form up to four groups by how fast they grow. The model's step is `step` years, or a half, a fifth
     or a tenth of it if trees would otherwise skip a class.
     """
+    design = Design(plot_area, basal_area_factor, plot_radii, angle_count_from)
     surveys = (
-        trees
-        if isinstance(trees, Surveys)
-        else link_surveys(
-            trees, plot_area, threshold, basal_area_factor=basal_area_factor, plot_radii=plot_radii
-        )
+        trees if isinstance(trees, Surveys) else link_surveys(trees, threshold=threshold, **vars(design))
     )
     width = checks.single("class_width", checks.positive("class_width", class_width))
     step = checks.single("step", checks.positive("step", step))

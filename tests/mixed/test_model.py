@@ -26,7 +26,7 @@ def by_the_equations(stems, site, latitude):
 
         for k, d in enumerate(sizes):
             terms |= {"d": d, "d2": d**2, "d3": d**3, "bal": areas[:, k + 1 :].sum()}
-            living = 1 - 1 / (1 + math.exp(-total("mortality")))
+            living = 1 / (1 + math.exp(total("mortality")))
             up = min(max(total("increment"), 0) / 50, living) * (d < sizes[-1])
             later[s, k] += stems[s, k] * (living - up)
             later[s, min(k + 1, len(sizes) - 1)] += stems[s, k] * up
