@@ -27,7 +27,7 @@ FIGURES = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Account:
     """What was read, in words that need no further escaping than any text."""
 
@@ -83,7 +83,7 @@ class Account:
             content,
             wording,
             _figures(surveys) if surveys else {},
-            tuple(guesses),
+            () if questions else tuple(guesses),
             tuple(questions or doubts),
             bool(questions),
             tuple(notes),
@@ -152,6 +152,8 @@ class Account:
             if texts:
                 parts.append("\n".join([f"{title}:", *(_wrapped(text, "  - ") for text in texts)]))
         return "\n\n".join(parts)
+
+    __repr__ = __str__
 
 
 def both(kind: str, metric: float) -> str:

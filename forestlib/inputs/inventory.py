@@ -88,13 +88,15 @@ class Inventory:
         with self._naming():
             return link_surveys(trees, threshold=least, **vars(self.design))
 
+    def tidy(self) -> pd.DataFrame:
+        """The tidy trees alone, as `read_trees` gives them."""
+        with self._naming():
+            return self._tree_list().settled()
+
     def inspect(self) -> Account:
         """Read as far as possible. What is open stands in the account; only a file without a table raises."""
-        if self.trees is None:
-            raise InputError(f"{self.names.get('trees', 'trees')} is not given. Give the file of the trees.")
         with self._naming():
-            said = self.columns, self.diameter_unit, self.sheet, self.encoding, self.survey_years
-            listed = reader.read_tree_list(self.trees, reader.options(*said, self.largest_diameter))
+            listed = self._tree_list()
             questions, trees, surveys = list(listed.found.questions), listed.trees, None
             if trees is not None and not is_age_table(trees, self.design):
                 questions += _further(questions, self.design.questions(trees))
@@ -112,6 +114,12 @@ class Inventory:
             with self._naming():
                 raise QuestionError(self.design.questions(trees) or [_ages_only(account.name)])
         return Reading(trees, account.surveys, account)
+
+    def _tree_list(self) -> reader.TreeList:
+        if self.trees is None:
+            raise InputError(f"{called('trees')} is not given. Give the file of the trees.")
+        said = self.columns, self.diameter_unit, self.sheet, self.encoding, self.survey_years
+        return reader.read_tree_list(self.trees, reader.options(*said, self.largest_diameter))
 
     def _naming(self) -> AbstractContextManager[None]:
         return renamed(self.names)

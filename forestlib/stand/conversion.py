@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from forestlib import checks
-from forestlib.checks import Floats, InfeasibleError
+from forestlib.checks import BuildError, Floats, InfeasibleError
 from forestlib.result import Result
 from forestlib.stand.model import StableState
 from forestlib.stand.optimal import MAX_DECISIONS, HarvestPlan, optimal_harvest
@@ -69,6 +69,8 @@ def convert_stand(
             stems = state.matrix @ stems
         return limit
 
+    undecided: list[float] = []
+
     @functools.cache
     def attempt(share: float, cuts: int, free: bool = False) -> HarvestPlan | None:
         end: Literal["free", "stable"] = "free" if free else "stable"
@@ -78,6 +80,11 @@ def convert_stand(
                 state, prices, dying, interest, years, start=start, end=end, min_basal_area=floor
             )
         except InfeasibleError:
+            return None
+        except BuildError:
+            if share == 0:  # nothing is left to ease
+                raise
+            undecided.append(share)
             return None
 
     def shortest(share: float) -> int:
@@ -112,5 +119,9 @@ def convert_stand(
         notes.append(
             f"At {counted(waiting, 'cut')} of {cuts} even an unfelled stand would hold less than "
             f"{share * state.min_basal_area:.1f} m²/ha, so the minimum there is what such a stand holds."
+        )
+    if undecided:
+        notes.append(
+            "The solver could not decide some stricter limits, so a plan within them may exist after all."
         )
     return Conversion(plan, not free, tuple(notes))

@@ -29,6 +29,7 @@ from forestlib.sweeps.workers import Case, check_workers
 from forestlib.tables.encodings import read_bytes
 from forestlib.tables.reader import read_table
 from forestlib.tables.words import key, split_unit
+from forestlib.treelist.source import side_files
 from forestlib.wording import counted
 
 MAX_CASES = 100_000
@@ -136,7 +137,8 @@ def _pack(value: str) -> tuple[str, Files]:
     """The name of a file or folder, and its files by their paths from just above it."""
     path = Path(value).expanduser()
     if not value or not path.is_dir():
-        return path.name, {path.name: read_bytes(value)}
+        beside_it = {file.name: read_bytes(file) for file in side_files(path).values()}
+        return path.name, {path.name: read_bytes(value)} | beside_it
     name = path.resolve().name or "folder"
     files = [file for file in path.iterdir() if file.is_file() and not file.name.startswith(".")]
     checks.whole(f"the number of files in {path}", len(files), 1, MAX_FILES)

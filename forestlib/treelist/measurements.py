@@ -143,7 +143,7 @@ def _check_slenderness(layout: Layout, heights: Floats, diameters: Floats, unit:
     """A tree is 50 to 120 times as tall as it is thick: 0.5 to 1.2 in m and cm, but 4 to 10 in feet and inches."""
     slenderness, typical = np.median(heights / diameters), np.median(heights)
     as_feet = not unit and 2.2 < slenderness < 15 and typical < 170  # taller ones are in dm
-    too_thin = unit in ("", "m") and 1.6 < slenderness <= 4 and typical > 14
+    too_thin = unit in ("", "m") and 1.7 < slenderness <= 4 and typical > 11
     if as_feet or too_thin:
         pair = f"a usual tree has {np.median(diameters):g} beside a height of {typical:g}"
         _ask_inches(layout, f"{pair}, which suits inches better than cm")

@@ -62,6 +62,12 @@ class TreeList:
     sample: pd.DataFrame
     """The file's first rows, as text."""
 
+    def settled(self) -> pd.DataFrame:
+        """The tidy trees. Raises one `InputError` with all the questions, if there are any."""
+        if self.trees is None or self.found.questions:
+            raise QuestionError(self.found.questions)
+        return self.trees
+
 
 def read_trees(
     path: FilePath | pd.DataFrame,
@@ -95,12 +101,8 @@ def read_trees(
     `largest_diameter` (cm) vouches for giants up to that size. Raises one `InputError` for all that is
     ambiguous, or with the row and the cause of what is wrong.
     """
-    result = read_tree_list(
-        path, options(columns, diameter_unit, sheet, encoding, survey_years, largest_diameter)
-    )
-    if result.trees is None or result.found.questions:
-        raise QuestionError(result.found.questions)
-    return result.trees
+    given = options(columns, diameter_unit, sheet, encoding, survey_years, largest_diameter)
+    return read_tree_list(path, given).settled()
 
 
 def options(

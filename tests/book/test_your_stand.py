@@ -12,14 +12,16 @@ from forestlib.publish.execute import execute, tables
 
 
 def run(folder, **parameters):
-    """The chapter's tables, and its computed sentences as Markdown."""
+    """The chapter's tables, and its computed sentences and the account of the file."""
     notebook = execute(load_chapter("your_stand"), {"bootstrap_samples": 20, **parameters}, folder)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert not [output for output in outputs if output.output_type == "stream"]
     found = {
         name: pd.read_csv(io.BytesIO(content), index_col=0) for name, content in tables(notebook).items()
     }
-    return found, "\n".join(output.data.get("text/markdown", "") for output in outputs)
+    said = [output.data.get("text/markdown", "") for output in outputs]
+    accounts = [text for output in outputs if "fl-account" in (text := output.data.get("text/html", ""))]
+    return found, "\n".join(said + accounts)
 
 
 def test_an_untidy_tree_list_becomes_a_report(tmp_path):

@@ -16,6 +16,10 @@ from forestlib.tables.words import key, words
 
 MAX_BYTES, MAX_MODULE_BYTES = 50_000_000, 1_000_000
 _NOISE = re.compile(r"\d{4}(-\d\d){2,5}|\d+_assignsubmission|\.ipynb$")  # a date, or Moodle's own number
+_ANONYMOUS = re.compile(
+    r"parti?e?cipante?|teilnehmer|deelnemer|delta[gk]|osallistuja|uczestnik|ucastnik|участник"
+)
+_TEAM = re.compile(r"\w*(gr[ou]+p+[eoa]?|groep|team|equip[eoa])\w*|\d+|\w")
 
 
 class Cell(NamedTuple):
@@ -87,8 +91,8 @@ def _named(
 ) -> list[Variant]:
     """The students whom the path of `file` may name."""
     path = unicodedata.normalize("NFC", file).casefold()
-    number = next(iter(re.findall(r"(\d+)_assignsubmission", path)), "")
-    if number and (numbered := aliases.get(f"participant{number}")):
+    label, number = next(iter(re.findall(r"([^/]*?)(\d+)_assignsubmission", path)), ("", ""))
+    if numbered := [v for v in aliases.get(f"participant{number}", []) if _is_own_folder(label, v)]:
         return numbered
     if exact := [folders[part] for part in {*path.split("/")[:-1], Path(path).stem} if part in folders]:
         return exact
@@ -103,6 +107,14 @@ def _named(
         beside = number or next((token for token in tokens if token.isdigit()), "")
         return [v for v in named if v in aliases.get(beside, [])] or named
     return named
+
+
+def _is_own_folder(label: str, student: Variant) -> bool:
+    """Moodle writes a student's name, or else "Participant", before their number. A team's folder has the group's."""
+    said, name = set(words(label)), set(words(student.name))
+    if not said or _ANONYMOUS.match(key(label)) or name and (name <= said or said <= name):
+        return True
+    return not name and not any(_TEAM.fullmatch(word) for word in said)
 
 
 def _read(path: Path, name: str, course: Course) -> Submission:

@@ -8,14 +8,13 @@ from pathlib import Path
 
 import pytest
 
-from forestlib import InputError
+from forestlib import InputError, folders
 from forestlib.cli import main
 from forestlib.coursework.marking.grade import grade
 from forestlib.coursework.marking.submissions import collect
 from forestlib.coursework.setting import assign as assigning
 from forestlib.coursework.setting.assign import assign
 from forestlib.coursework.setting.course import read_course
-from forestlib.publish import folders
 
 V1 = Path(__file__).parents[2] / "coursework_v1"
 SHORT = str(V1 / "course" / "assignment.ipynb")
@@ -149,6 +148,17 @@ def test_namesakes_get_their_own_work_even_if_they_swapped_notebooks(tmp_path, s
         (tmp_path / "in" / name).write_text(json.dumps({"cells": [{"source": other.code}]}), encoding="utf-8")
     owned, _ = collect(tmp_path / "in", course)
     assert [owned[variant.code][0].file for variant in course.variants] == names
+
+
+@pytest.mark.parametrize("team", ["Group A", "The Beeches", "Gruppe 2"])
+def test_the_number_of_a_teams_folder_is_no_students(tmp_path, set_for, team):
+    set_for(MOODLE)
+    course = read_course(tmp_path / "out")
+    author = course.variants[1]  # the other student is participant 51
+    folder = tmp_path / "in" / f"{team}_51_assignsubmission_file"
+    folder.mkdir(parents=True)
+    (folder / "x.ipynb").write_text(json.dumps({"cells": [{"source": author.code}]}), encoding="utf-8")
+    assert list(collect(tmp_path / "in", course)[0]) == [author.code]
 
 
 def test_late_joiners_are_added_to_the_file_for_the_platform(tmp_path, set_for):

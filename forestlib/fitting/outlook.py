@@ -1,0 +1,150 @@
+"""What a stand's estimate means for its owner: the sustainable cut, the way there, and how sure both are."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from forestlib import checks
+from forestlib.checks import BuildError, Floats
+from forestlib.fitting.estimate import MAX_SAMPLES, StandEstimate
+from forestlib.result import Result
+from forestlib.stand.conversion import Conversion, convert_stand
+from forestlib.stand.value import sustainable_value
+from forestlib.wording import counted
+
+HEAVY = 1 / 3  # of the basal area: few foresters would take more at once
+LARGEST_RESAMPLED = 400  # decisions: a larger plan is too slow to solve for each resample
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook(Result):
+    """The figures of a stand, each with its 95% interval."""
+
+    estimate: StandEstimate
+    mortality: Floats
+    """The share of each class that dies in a step: the estimate's, or else the stand-in."""
+    conversion: Conversion
+    """The best plan from today's stand, or from the stable one if no trees stand."""
+    values: dict[str, Floats]
+    bounds: dict[str, Floats]
+    """Low and high along the first axis. They are NaN for a figure that was given, and not estimated."""
+    samples: int
+    notes: tuple[str, ...]
+    """What the intervals leave out."""
+
+    @property
+    def short_classes(self) -> int:
+        """How many classes lose more to death than the harvest rate allows. With any, no cut can be sustained."""
+        return int(np.sum(self.mortality > self.estimate.state.harvest_rate))
+
+    @property
+    def heavy_cut(self) -> tuple[float, float] | None:
+        """The year and share of a cut that takes over a third of the basal area: the first cut, or else the worst."""
+        plan, classes = self.conversion.plan, self.estimate.model.classes
+        shares = 1 - classes.basal_area(plan.remaining) / np.maximum(
+            classes.basal_area(plan.stems[:-1]), 1e-9
+        )
+        worst = 0 if shares[0] > HEAVY else shares.argmax()
+        return (float(plan.years[worst]), float(shares[worst])) if shares[worst] > HEAVY else None
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each figure that is a single number."""
+        rows = {
+            name: [value, *self.bounds[name]] for name, value in self.values.items() if not np.ndim(value)
+        }
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"])
+        return table.astype(float).rename_axis("figure")
+
+    def __str__(self) -> str:
+        return " ".join([str(self.estimate.state), *self.notes])
+
+
+def outlook(
+    estimate: StandEstimate,
+    prices: ArrayLike,
+    mortality: ArrayLike,
+    interest: float,
+    horizon: float,
+    samples: int = 200,
+    seed: int = 0,
+) -> Outlook:
+    """Value `estimate` at `prices` (€/stem by class). `mortality` stands in where the data give none."""
+    classes = estimate.model.classes
+    each = f"class ({str(classes).rstrip('.')})"
+    worth = checks.vector("prices", checks.non_negative("prices", prices), classes.count, each)
+    samples = checks.whole("bootstrap_samples", samples, 0, MAX_SAMPLES)
+    standing = estimate.present is not None and estimate.present.any()
+
+    def deaths(drawn: StandEstimate) -> Floats:
+        return checks.probability("mortality", mortality) if drawn.mortality is None else drawn.mortality
+
+    def best_plan(drawn: StandEstimate) -> Conversion:
+        start = drawn.present if standing and drawn.present is not None else drawn.state.stems
+        return convert_stand(drawn.state, start, worth, deaths(drawn), interest, horizon)
+
+    conversion = best_plan(estimate)
+    # Resamples of a plan with eased limits would each follow other rules.
+    resample_plan = not conversion.notes and conversion.plan.harvest.size <= LARGEST_RESAMPLED
+    plan_values: list[float] = []
+
+    def figures(drawn: StandEstimate) -> dict[str, ArrayLike]:
+        if resample_plan and drawn is not estimate:
+            with suppress(BuildError):  # a programme that the solver cannot finish costs only its own value
+                plan_values.append(best_plan(drawn).plan.npv)
+        return _figures(drawn, worth, deaths(drawn), interest, horizon)
+
+    intervals = estimate.intervals(figures, samples, seed)
+    values = {name: np.asarray(value, dtype=float)[()] for name, value in figures(estimate).items()}
+    values["plan_npv"] = np.asarray(conversion.plan.npv)[()]
+    enough = len(plan_values) >= max(20, samples / 2)
+    bounds = {**intervals.bounds, "plan_npv": np.quantile(plan_values if enough else np.nan, [0.025, 0.975])}
+    bounds = {
+        name: np.where(pair[1] - pair[0] > 1e-9 * abs(pair[1]), pair, np.nan) for name, pair in bounds.items()
+    }
+
+    notes = list(intervals.notes)
+    if estimate.evidence.surveys and estimate.evidence.surveys.trees is None:
+        notes.append(
+            "The stand table does not say how many trees were measured, so its stems are not resampled. "
+            "Give plot_area if you know it."
+        )
+    if intervals.samples and not resample_plan:
+        notes.append("The plan is large, or its limits had to be eased, so its value has no interval.")
+    elif (unsolved := intervals.samples - len(plan_values)) > 0:
+        notes.append(
+            f"The solver could not finish the plan of {counted(unsolved, 'resample')}, which its interval lacks."
+        )
+    if intervals.samples and estimate.sources["growth"] == "ages":
+        notes.append(
+            "For growth, the intervals cover only the scatter of the ages about the curve. A smoothed table, such "
+            "as a yield table, has almost none, and makes them too narrow."
+        )
+    return Outlook(estimate, deaths(estimate), conversion, values, bounds, intervals.samples, tuple(notes))
+
+
+def _figures(
+    estimate: StandEstimate, prices: Floats, deaths: Floats, interest: float, horizon: float
+) -> dict[str, ArrayLike]:
+    state, classes = estimate.state, estimate.model.classes
+    felled = np.maximum(state.harvest - deaths * state.stems, 0)
+    return {
+        "basal_area": state.basal_area,
+        "ingrowth": state.recruitment / state.growth_rate,
+        "recruitment": state.recruitment,
+        "growth_rate": state.growth_rate,
+        "harvest_rate": state.harvest_rate,
+        "harvest_stems": state.harvest.sum(),
+        "harvest_basal_area": classes.basal_area(state.harvest),
+        "harvest_value": state.harvest @ prices,
+        "felled_stems": felled.sum(),
+        "felled_basal_area": classes.basal_area(felled),
+        "sustainable_npv": sustainable_value(state, prices, interest, horizon).npv,
+        "keyfitz_delta": estimate.keyfitz_delta,
+        "stable": state.stems,
+        "transitions": np.append(estimate.model.transitions, np.nan),
+        "mortality": np.full(classes.count, np.nan) if estimate.mortality is None else estimate.mortality,
+        "curve": [getattr(estimate.curve, part, np.nan) for part in ("asymptote", "rate", "shape")],
+    }
