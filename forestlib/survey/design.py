@@ -147,16 +147,6 @@ class Design:
         return np.full(len(rows), float(self.plot_area)) if self.plot_area else own
 
 
-def weigh(
-    rows: pd.DataFrame, plot_area: float | None, basal_area_factor: float | None, plot_radii: Radii | None
-) -> Floats:
-    """The stems/ha that each row of a tree list stands for on its own plot."""
-    design = Design(plot_area, basal_area_factor, plot_radii)
-    if questions := design.questions(rows):
-        raise QuestionError(questions)
-    return design.weigh(rows, [])
-
-
 def is_age_table(trees: pd.DataFrame, design: Design) -> bool:
     """Whether `trees` follows trees or a stand through their lives, and so is no sample of a plot."""
     if not isinstance(trees, pd.DataFrame) or "age" not in trees or "lower_cm" in trees:
