@@ -135,6 +135,33 @@ def solve(
     return replace(problem.plan(best.shares, best.multipliers), start_values=reached, notes=tuple(notes))
 
 
+def refine(
+    problem: CuttingProblem, start: Floats | float, limit_prices: Floats | None, tolerance: float
+) -> CuttingPlan:
+    """The best plan near `start`, by one climb. The uncut stand must keep the limits of `problem`."""
+    search = Search(problem, tolerance)
+    found = search.climb(start, problem.allowed, limit_prices)
+    if problem.fixed_cost:
+        found = _skip_small_cuts(search, found)
+    best = max(found, search.mend(np.zeros(problem.shape)), key=_npv)
+    return problem.plan(best.shares, best.multipliers)
+
+
+def tidy(problem: CuttingProblem, plan: CuttingPlan) -> CuttingPlan:
+    """`plan` without the traces of a class that are not worth marking, if that costs next to nothing."""
+    traces = (plan.shares < 0.05) | (plan.harvest < 1e-3)
+    found = Search(problem, 1e-5).mend(np.where(traces, 0, plan.shares))
+    neat = problem.plan(found.shares, plan.limit_prices)
+    return neat if found.npv >= 0.997 * plan.npv and neat.income.min() >= 0 else plan
+
+
+def carry_over(found: Found, old: CuttingProblem, new: CuttingProblem) -> tuple[Floats, Floats]:
+    """The shares and limits' prices `found` for one problem, as a start for another with other dates."""
+    nearest = abs(new.years[:, None] - old.years).argmin(axis=1)
+    prices = found.multipliers[nearest] * (new.discount / old.discount[nearest])[:, None]
+    return found.shares[nearest], prices
+
+
 def _npv(found: Found) -> float:
     return found.npv
 

@@ -1,7 +1,7 @@
 """A plan that a careful forester could sign: its limits, its cycle, its cost, and a simple rule for it."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,17 +10,19 @@ from numpy.typing import NDArray
 
 from forestlib import checks
 from forestlib.checks import Floats
-from forestlib.mixed.cutting import solve
+from forestlib.mixed.cutting import carry_over, refine, tidy
 from forestlib.mixed.limits import Limit
 from forestlib.mixed.model import MixedModel
 from forestlib.mixed.problem import CuttingPlan, CuttingProblem
-from forestlib.mixed.search import Search
+from forestlib.mixed.search import Found, Search
 
 GOALS = ("sustain", "income")
 CYCLES = (10, 15, 20, 30)  # years
 SHOWN = 60  # years
-ROUGH, FINE = 3e-4, 3e-5  # tolerances: for plans that are only compared, and for the one that is handed over
-NOISE = 0.002  # a smaller share of a plan's value is within the accuracy of the search
+SKETCH, ROUGH, FINE = 2e-3, 1e-3, 3e-4  # tolerances: for a value alone, a rival's plan, and the owner's
+LIGHT = 0.1  # a search that knows no better starts from this share of every class
+CLOSE = 0.994  # a timing is worked out if its estimate reaches this share of the best plan so far
+NOISE = 0.005  # a smaller share of a plan's value is within the accuracy of the search
 RULE_SHARES = (1, 3 / 4, 2 / 3, 1 / 2, 1 / 3, 1 / 4, 1 / 5, 1 / 10)
 
 
@@ -41,7 +43,8 @@ class Planner:
     also hands the forest on: before each cut the volume is back to the share `keep_volume` of today's, and
     after it each `main` species has the share `keep_species` of its basal area. Each `rare` one has the share
     `keep_rare`, or the optimiser would spare the main ones by felling all the rest. Where the uncut forest
-    would hold less than today's, those shares are of that, so a plan always exists.
+    would hold less than today's, those shares are of that, so a plan always exists. And each cut leaves the
+    share `keep_large` of every class of a main species' large trees, or it would take the best and leave the rest.
     """
 
     model: MixedModel
@@ -61,6 +64,9 @@ class Planner:
     keep_volume: float
     keep_species: float
     keep_rare: float
+    keep_large: float = 0.0
+    large_from: float = 50.0
+    """The diameter (cm) from which a tree is large."""
 
     @property
     def horizon(self) -> int:
@@ -99,7 +105,7 @@ class Planner:
                 for i in np.flatnonzero(which & (share > 0)):
                     own = self.areas * (np.arange(len(self.areas)) == i)[:, None]
                     limits.append(Limit(name, "after", own, share * areas[dates, i]))
-        return CuttingProblem(
+        problem = CuttingProblem(
             self.model,
             self.stems,
             self.prices,
@@ -112,72 +118,75 @@ class Planner:
             allowed=((dates > 0) | (timing.wait == 0))[:, None, None] & self.saleable,
             limits=[limit for limit in limits if goal and limit.name not in without],
         )
+        if goal == "sustain" and "keep_large" not in without:
+            classes = self.model.classes
+            large = classes.edges + classes.width > self.large_from + 1e-9
+            problem.most = 1 - self.keep_large * np.outer(self.main, large)
+        return problem
 
     def plan(self, goal: str, timing: Timing, start: Floats | float | None = None) -> CuttingPlan:
         """The best plan for `goal` with that `timing`, to the accuracy that a comparison needs."""
-        return solve(self.problem(goal, timing), start, 1, ROUGH, merge=False)
+        return refine(self.problem(goal, timing), LIGHT if start is None else start, None, ROUGH)
 
     def best_timing(
-        self, goal: str, cycles: Sequence[float] = CYCLES
+        self, goal: str, cycles: Sequence[float] = CYCLES, tolerance: float = ROUGH
     ) -> tuple[Timing, CuttingPlan, dict[float, float]]:
-        """The best timing and its `plan`, and the value of each cycle that was tried.
+        """The best timing and its `plan`, and about what each cycle that was tried is worth.
 
-        Cycles are tried in order until the value falls. A stand that has little to give today may wait.
+        Cycles are tried in order until the value falls, each from the cuts of the one before. Only those
+        that come close to the best are worked out. A stand that has little to give today may wait.
         """
         checks.choice("goal", goal, GOALS)
-        tried: dict[Timing, CuttingPlan] = {}
+        problems: dict[Timing, CuttingProblem] = {}
+        tried: dict[Timing, Found] = {}
+        plans: dict[Timing, CuttingPlan] = {}
 
         def value(timing: Timing) -> float:
             if timing not in tried:
-                tried[timing] = self.plan(goal, timing)
+                problems[timing] = problem = self.problem(goal, timing)
+                last = next(reversed(tried), None)
+                start = carry_over(tried[last], problems[last], problem) if last else (LIGHT, None)
+                tried[timing] = Search(problem, SKETCH).estimate(*start)
             return tried[timing].npv
+
+        def finish() -> tuple[Timing, CuttingPlan]:
+            for timing in sorted(tried, key=value, reverse=True):
+                if timing not in plans and all(value(timing) > CLOSE * each.npv for each in plans.values()):
+                    found = tried[timing]
+                    plans[timing] = refine(problems[timing], found.shares, found.multipliers, tolerance)
+            return max(plans.items(), key=lambda item: item[1].npv)
 
         for i, cycle in enumerate(cycles):
             if value(Timing(cycle)) < 0.995 * max(map(value, tried)) and i >= 2:
                 break
-        timing, values = max(tried, key=value), {each.cycle: value(each) for each in tried}
-        made = tried[timing].years[tried[timing].harvest.any(axis=(1, 2))]
-        if made.size and tried[timing].income[0] <= 2 * self.fixed_cost:
+        timing, plan = finish()
+        values = {each.cycle: max(plans.get(each, found).npv, 0) for each, found in tried.items()}
+        made = plan.years[plan.harvest.any(axis=(1, 2))]
+        if made.size and plan.income[0] <= 2 * self.fixed_cost:
             stride = self.model.step * max(round(5 / self.model.step), 1)
             first = max(made[0] - timing.cycle, 0) + stride
             for wait in np.arange(first, min(max(made[0], stride) + timing.cycle, SHOWN + 1), stride)[:6]:
-                timing = max(timing, Timing(timing.cycle, float(wait)), key=value)
-        return timing, tried[timing], values
+                value(Timing(timing.cycle, float(wait)))
+            timing, plan = finish()
+        return timing, plan, values | {timing.cycle: plan.npv}
 
     def best(
         self, goal: str, cycles: Sequence[float] = CYCLES
     ) -> tuple[Timing, CuttingPlan, dict[float, float]]:
-        """As `best_timing`, with the plan checked from a second start and made exact enough to hand over."""
-        timing, first, values = self.best_timing(goal, cycles)
-        problem = self.problem(goal, timing)
-        ends = first, self.plan(goal, timing, start=0.1)
-        rough = max(ends, key=lambda end: end.npv)
-        plan = solve(problem, rough.shares, 1, FINE, False, rough.limit_prices)
-        # A trace of a class is not worth a line in the marking table.
-        tidy = Search(problem, FINE).mend(
-            np.where((plan.shares < 0.05) | (plan.harvest < 1e-3), 0, plan.shares)
-        )
-        if (
-            tidy.npv >= 0.995 * plan.npv
-            and (neat := problem.plan(tidy.shares, plan.limit_prices)).income.min() >= 0
-        ):
-            plan = neat
-        plan = replace(plan, start_values=tuple(end.npv for end in ends))
+        """As `best_timing`, with the plan made exact and tidy enough to hand over."""
+        timing, plan, values = self.best_timing(goal, cycles, FINE)
+        plan = tidy(self.problem(goal, timing), plan)
         return timing, plan, values | {timing.cycle: plan.npv}
 
     def limit_costs(self, goal: str, timing: Timing, plan: CuttingPlan) -> dict[str, float]:
         """What the plan would gain without each limit, while the others hold."""
-        problem = self.problem(goal, timing)
-        slack, limits = problem.slack(problem.run(plan.shares))[0], problem.limits
-        size = (self.stems.ravel() @ limits.weights) + 1e-9
-        binding = {limits.names[i] for i in np.flatnonzero((slack < 0.02 * size).any(axis=0))}
-        binding |= {"retain"} if self.retain else set()
-        costs = dict.fromkeys([*limits.names, "retain"], 0.0)
+        names = np.array(self.problem(goal, timing).limits.names)
+        bounds = {"retain": self.retain, "keep_large": self.keep_large if goal == "sustain" else 0}
+        costs = dict.fromkeys([*map(str, names), "retain"], 0.0)
+        binding = {*map(str, names[plan.limit_prices.any(axis=0)]), *filter(bounds.get, bounds)}
         for name in sorted(binding):
-            others = plan.limit_prices[:, np.array(limits.names) != name]
-            gain = (
-                solve(self.problem(goal, timing, [name]), plan.shares, 1, ROUGH, False, others).npv - plan.npv
-            )
+            search = Search(self.problem(goal, timing, [name]), SKETCH)
+            gain = search.estimate(plan.shares, plan.limit_prices[:, names != name]).npv - plan.npv
             costs[name] = gain if gain > NOISE * plan.npv else 0.0
         return costs
 
@@ -210,6 +219,7 @@ class Planner:
         taken, planned = (felled * self.areas).sum(axis=2), (plan.harvest[cut] * self.areas).sum(axis=1)
         # Getting the amount right matters as much as getting the sizes right.
         misfit += abs(((felled - plan.harvest[cut]) * self.volumes).sum(axis=2))
+        misfit[(options[:, None] > problem.most + 1e-9).any(axis=2)] = np.inf
         shares = np.zeros(problem.shape)
         for most in 1.15, 1.05, 1 + 1e-9, 0.9, 0.7, 0:
             shares[cut] = options[np.where(taken <= most * planned, misfit.round(9), np.inf).argmin(axis=0)]
@@ -220,5 +230,5 @@ class Planner:
         )
         problem.allowed = problem.allowed & (np.arange(len(shares)) > cut)[:, None, None]
         problem.settled = shares
-        ruled = solve(problem, plan.shares, 1, ROUGH, False, plan.limit_prices)
+        ruled = refine(problem, plan.shares, plan.limit_prices, ROUGH)
         return rule.set_axis(pd.Index(self.model.species, name="species"))[shares[cut].any(axis=1)], ruled

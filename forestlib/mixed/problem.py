@@ -137,6 +137,8 @@ class CuttingProblem:
         self.allowed: NDArray[np.bool_] = each("allowed", allowed, self.shape, "cut, ") > 0
         self.settled: Floats = np.zeros(self.shape)
         """Shares that are felled whatever is chosen. They belong where no cut is `allowed`."""
+        self.most: Floats = np.ones(model.shape)
+        """The largest share of each species and class that a search may fell at one cut."""
         self.limits = Limits(limits, len(self.years), model.shape)
         factors = (1 + self.interest) ** -(model.step * np.arange(self.steps + 1.0))
         self.discount = factors[self.cut_steps]

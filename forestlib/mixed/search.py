@@ -1,22 +1,24 @@
 """The climb from one series of cuts to the best one near it, within the limits.
 
-L-BFGS-B keeps the shares between 0 and 1, and an augmented Lagrangian keeps the limits. A share of a few
-trees in a far year moves the value a million times less than one of many trees today, so each round
-rescales the shares by what is at stake. That saves most of the iterations.
+A quasi-Newton method keeps the shares within their bounds, and an augmented Lagrangian keeps the limits. The
+limits' prices are updated every few steps, and the method's memory of the curvature outlives each update.
+SciPy's L-BFGS-B would forget it, and then needs three times the steps.
 """
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import Bounds, minimize
 
 from forestlib.checks import Floats
 from forestlib.mixed.problem import CuttingProblem, Run
 
-ROUNDS = 40
-ITERATIONS = 25  # of L-BFGS-B in a round
-STIFFNESS = 0.05  # the first penalty, in stands for a limit missed by its own size; more slows the climb
+ROUNDS = 200
+STEPS = 5  # in a round, between two updates of the limits' prices
+MEMORY = 8  # steps
+STIFFNESS = 0.2  # the first penalty, in stands for a limit missed by its own size; more slows the climb
 TRACE = 1e-6  # stems/ha: a cut of fewer is none
 
 
@@ -29,6 +31,32 @@ class Found:
     """−∞ if the cuts break a limit."""
     multipliers: Floats
     """What one unit of each limit costs at each cut."""
+
+
+class Curvature:
+    """The last steps of a climb and how each changed the gradient: the memory of L-BFGS (Nocedal 1980)."""
+
+    def __init__(self) -> None:
+        self.steps: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
+
+    def direction(self, gradient: Floats, free: NDArray[np.bool_], reach: Floats) -> Floats:
+        """The way up for the `free` shares. Without a memory it is the `gradient` times `reach`."""
+        way, reach, places = gradient[free], reach[free], np.flatnonzero(free)
+        pairs = [(step.take(places), change.take(places)) for step, change in self.steps]
+        bends = [(step, change, bend) for step, change in pairs if (bend := step @ change) > 1e-100]
+        weights = []
+        for step, change, bend in reversed(bends):
+            weights.append(step @ way / bend)
+            way -= weights[-1] * change
+        if bends:
+            _, change, bend = bends[-1]
+            reach *= bend / (change @ (reach * change))
+        way *= reach
+        for (step, change, bend), weight in zip(bends, reversed(weights), strict=True):
+            way += step * (weight - change @ way / bend)
+        whole = np.zeros(gradient.shape)
+        whole[free] = way
+        return whole
 
 
 class Search:
@@ -54,65 +82,87 @@ class Search:
         self.stake = np.maximum(problem.discount, 1e-12)[:, None, None] * (stake + typical * areas) / 2
         self.scale = float(max((uncut.before[:3].mean(axis=0) * self.stake[0]).sum(), 1e-9))
 
-    def objective(self, shares: Floats, multipliers: Floats, penalty: Floats) -> tuple[float, Floats]:
-        """The augmented Lagrangian, and its gradient in the shares."""
-        run = self.problem.run(shares)
-        pull = self._pull(run, multipliers, penalty)
-        value = self.problem.worth(run) - ((pull**2 - multipliers**2) / (2 * penalty)).sum()
-        return float(value), self.problem.adjoint(run, pull)[0]
-
-    def _pull(self, run: Run, multipliers: Floats, penalty: Floats) -> Floats:
-        if not multipliers.size:
-            return multipliers
-        return np.maximum(multipliers - penalty * (self.problem.slack(run)[0] - self.margin), 0)
-
-    def climb(self, start: Floats, allowed: NDArray[np.bool_], multipliers: Floats | None = None) -> Found:
+    def climb(self, start: Floats | float, allowed: NDArray[np.bool_], multipliers: Floats | None = None) -> Found:
         """The best cuts near `start`, with none but those `allowed`."""
-        problem, shares = self.problem, start * allowed
+        for run, prices, settled in self._rounds(start, allowed, multipliers):
+            missed = np.maximum(self.margin - self.problem.slack(run)[0], 0)
+            worst = (missed / self.sizes).max(initial=0)
+            # What is still missed can be mended by cutting less, if that costs next to nothing.
+            cheap = (prices * missed).sum() <= 3 * self.tolerance * abs(self.problem.worth(run))
+            mendable = cheap and worst <= 0.02 and (self.uncut_slack >= 0).all()
+            if settled and (mendable or worst <= self.accuracy):
+                break
+        return self.mend(run.shares, prices, run=run)
+
+    def estimate(self, start: Floats | float, multipliers: Floats | None = None) -> Found:
+        """What a climb would reach, in a part of its time. The cuts may still miss their limits a little.
+
+        Charging them for that at the limits' prices gives a value whose error is of the second order.
+        """
+        problem = self.problem
+        for run, prices, settled in self._rounds(start, problem.allowed, multipliers):
+            charged = (prices * abs(problem.slack(run)[0] - self.margin)).sum()
+            if settled and charged <= 5 * self.tolerance * abs(problem.worth(run)):
+                break
+        revenue = ((run.before[:-1] - run.after) * problem.prices).sum(axis=(1, 2))
+        fixed = problem.discount @ np.clip(revenue, 0, problem.fixed_cost)  # a smaller cut would be skipped
+        return Found(run.shares, self._lagrangian(run, prices) - fixed, prices)
+
+    def _lagrangian(self, run: Run, multipliers: Floats) -> float:
+        slack = self.problem.slack(run)[0] - self.margin
+        return float(self.problem.worth(run) + (multipliers * slack).sum())
+
+    def _rounds(
+        self, start: Floats | float, allowed: NDArray[np.bool_], multipliers: Floats | None
+    ) -> Iterator[tuple[Run, Floats, bool]]:
+        """After each round: the cuts, the limits' prices, and whether the value has settled."""
+        problem, most, curvature = self.problem, self.problem.most * allowed, Curvature()
         multipliers = np.zeros(self.sizes.shape) if multipliers is None else multipliers
         penalty = STIFFNESS * self.scale * np.maximum(problem.discount, 1e-12)[:, None] / self.sizes**2
-        run, value, missed = problem.run(shares), -np.inf, np.full(self.sizes.shape, np.inf)
-        for _ in range(ROUNDS if allowed.any() else 0):
-            shares = self._round(run, allowed, multipliers, penalty)
-            run = problem.run(shares)
-            multipliers = self._pull(run, multipliers, penalty)
-            slack = problem.slack(run)[0] - self.margin
-            last, value = value, float(problem.worth(run) + (multipliers * slack).sum())
-            earlier, missed = missed, np.maximum(-slack / self.sizes, 0)
-            settled = abs(value - last) <= self.tolerance * max(abs(value), 0.01 * self.scale)
-            # What is still missed can be mended by cutting less, if that costs next to nothing.
-            cheap = (multipliers * missed * self.sizes).sum() <= 3 * self.tolerance * abs(value)
-            mendable = cheap and missed.max(initial=0) <= 0.02 and (self.uncut_slack >= 0).all()
-            if settled and (mendable or missed.max(initial=0) <= self.accuracy):
-                break
-            penalty = np.where((missed > self.accuracy / 2) & (missed > earlier / 3), 3 * penalty, penalty)
-        return self.mend(shares, multipliers, run=run)
+        run, missed = problem.run(np.minimum(start, most)), np.full(self.sizes.shape, np.inf)
+        values: deque[float] = deque([-np.inf], maxlen=3)
+        for _ in range(ROUNDS):
+            run = self._round(run, most, multipliers, penalty, curvature)
+            multipliers = self.augmented(run, multipliers, penalty)[1]
+            values.append(self._lagrangian(run, multipliers))
+            size = max(abs(values[-1]), 0.01 * self.scale)
+            yield run, multipliers, max(values) - min(values) <= self.tolerance * size
+            earlier, missed = missed, np.maximum((self.margin - problem.slack(run)[0]) / self.sizes, 0)
+            stubborn = (missed > self.accuracy / 2) & (missed > earlier / 2)
+            penalty = np.where(stubborn, 1.3 * penalty, penalty)
 
-    def _round(self, run: Run, allowed: NDArray[np.bool_], multipliers: Floats, penalty: Floats) -> Floats:
-        problem, stems = self.problem, run.before[:-1]
-        at_stake = stems * self.stake
+    def augmented(self, run: Run, multipliers: Floats, penalty: Floats) -> tuple[float, Floats]:
+        """The augmented Lagrangian, and how hard each limit pulls."""
+        pull = np.maximum(multipliers - penalty * (self.problem.slack(run)[0] - self.margin), 0)
+        return float(self.problem.worth(run) - ((pull**2 - multipliers**2) / (2 * penalty)).sum()), pull
+
+    def _round(
+        self, run: Run, most: Floats, multipliers: Floats, penalty: Floats, curvature: Curvature
+    ) -> Run:
+        problem = self.problem
+        value, pull = self.augmented(run, multipliers, penalty)
+        gradient, left = problem.adjoint(run, pull)
+        # A share of a few trees in a far year moves the value a million times less than one of many trees
+        # today. Scaling each by what is at stake saves most of the steps.
+        at_stake = run.before[:-1] * self.stake
         floor = 1e-6 * at_stake.sum(axis=(1, 2), keepdims=True) + 1e-30
         # An empty class has no gradient, yet its share decides whether trees should be let into it.
-        left = problem.adjoint(run, self._pull(run, multipliers, penalty))[1]
-        shares = np.where(at_stake < floor / 100, problem.felling > left, run.shares) * allowed
-        units = np.sqrt((at_stake + floor) / self.scale)[allowed]
-
-        def loss(scaled: Floats) -> tuple[float, Floats]:
-            shares[allowed] = np.minimum(scaled / units, 1)
-            value, gradient = self.objective(shares, multipliers, penalty)
-            return -value / self.scale, gradient[allowed] / (-self.scale * units)
-
-        options = {"maxiter": ITERATIONS, "ftol": self.tolerance * 1e-3, "gtol": 1e-10, "maxcor": 6}
-        best = minimize(
-            loss,
-            shares[allowed] * units,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=Bounds(0, units),
-            options=options,
-        )
-        shares[allowed] = np.clip(best.x / units, 0, 1)
-        return shares
+        shares = np.where(at_stake < floor / 100, (problem.felling > left) * most, run.shares)
+        for _ in range(STEPS):
+            free = np.where(gradient > 0, shares < most, shares > 0)
+            way = curvature.direction(gradient, free, 1 / (at_stake + floor))
+            for length in 0.3 ** np.arange(8 * way.any()):
+                tried = problem.run(np.clip(shares + length * way, 0, most))
+                reached, pull = self.augmented(tried, multipliers, penalty)
+                if reached > value:
+                    break
+            else:
+                curvature.steps.clear()
+                break
+            slope = problem.adjoint(tried, pull)[0]
+            curvature.steps.append((tried.shares - shares, gradient - slope))
+            run, shares, value, gradient = tried, tried.shares, reached, slope
+        return run
 
     def mend(
         self, shares: Floats, multipliers: Floats | None = None, tries: int = 200, run: Run | None = None

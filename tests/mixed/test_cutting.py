@@ -44,10 +44,12 @@ def test_the_gradient_matches_finite_differences(model):
     problem = CuttingProblem(model, STAND, PRICES, 0.02, 10, 25, retain=7, limits=limits, **values)
     shares, search = np.random.default_rng(1).uniform(0.1, 0.7, problem.shape), Search(problem, 1e-6)
     weights = np.full((3, 4), 5.0), np.full((3, 4), 2.0)
+    run = problem.run(shares)
+    pull = search.augmented(run, *weights)[1]
     nudges = 1e-6 * np.eye(shares.size).reshape(-1, *shares.shape)
     for value, exact in [
         (problem.value, problem.gradient(shares)),
-        (lambda cuts: search.objective(cuts, *weights)[0], search.objective(shares, *weights)[1]),
+        (lambda cuts: search.augmented(problem.run(cuts), *weights)[0], problem.adjoint(run, pull)[0]),
     ]:
         slopes = [(value(shares + nudge) - value(shares - nudge)) / 2e-6 for nudge in nudges]
         np.testing.assert_allclose(exact.ravel(), slopes, rtol=1e-5, atol=1e-4)
