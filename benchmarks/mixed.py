@@ -21,18 +21,18 @@ def seconds(work, repeat):
     return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=repeat))
 
 
-class FiniteDifferences(Search):
-    """The same climb, with one simulation for each share in place of the backward pass."""
+class FiniteDifferences(CuttingProblem):
+    """The same problem, with one simulation for each share in place of the backward pass."""
 
-    def objective(self, shares, multipliers, penalty):
-        problem, nudged, slopes = self.problem, shares.copy(), np.empty(shares.shape)
-        value = float(problem.worth(problem.run(shares)))
+    def adjoint(self, run, multipliers=None):
+        shares, value = run.shares, float(self.worth(run))
+        nudged, slopes = shares.copy(), np.empty(shares.shape)
         for place in np.ndindex(shares.shape):
             nudge = 1e-6 if shares[place] < 0.5 else -1e-6
             nudged[place] += nudge
-            slopes[place] = (problem.worth(problem.run(nudged)) - value) / nudge
+            slopes[place] = (self.worth(self.run(nudged)) - value) / nudge
             nudged[place] = shares[place]
-        return value, slopes
+        return slopes, super().adjoint(run, multipliers)[1]
 
 
 def batch(count=10_000):
@@ -47,21 +47,21 @@ def batch(count=10_000):
 
 
 def cutting():
-    problem = CuttingProblem(MODEL, STAND, PRICES, interest=0.03, cycle=15, horizon=300)
-    start = np.full(problem.shape, 0.1)
+    start = np.full((20, *STAND.shape), 0.1)
 
     def climb(kind):
-        return kind(problem, 1e-6).climb(start, problem.allowed).npv
+        problem = kind(MODEL, STAND, PRICES, interest=0.03, cycle=15, horizon=300)
+        return Search(problem, 1e-6).climb(start, problem.allowed).npv
 
-    exact, began = seconds(lambda: climb(Search), 3), time.process_time()
+    exact, began = seconds(lambda: climb(CuttingProblem), 3), time.process_time()
     value = climb(FiniteDifferences)
     slow = time.process_time() - began
-    assert abs(value - climb(Search)) < 0.5
+    assert abs(value - climb(CuttingProblem)) < 0.5
     print(
         f"One climb over {start.size} shares takes {exact:.2f} s with exact gradients and {slow:.0f} s with finite"
     )
     print(
-        f"  differences: {slow / exact:,.0f} times as fast. They reach {climb(Search):,.2f} and {value:,.2f} €/ha."
+        f"  differences: {slow / exact:,.0f} times as fast. They reach {climb(CuttingProblem):,.2f} and {value:,.2f} €/ha."
     )
     print(
         "optimal_cutting, with three starts, takes "

@@ -1,8 +1,8 @@
-"""A list of timber prices by species and diameter."""
+"""A list of timber prices by species, diameter, product and grade."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,50 +10,42 @@ from numpy.typing import ArrayLike
 
 from forestlib import checks
 from forestlib.checks import Floats, InputError
-from forestlib.fitting.crowding import species_key
+from forestlib.inputs import price_units
+from forestlib.inputs.price_units import BOARDS, CURRENCY, PRICE, Selling, product_of
+from forestlib.species import identify, species_key
 from forestlib.tables.encodings import FilePath
+from forestlib.tables.numbers import read_number
 from forestlib.tables.reader import read_table
 from forestlib.tables.table import Table
 from forestlib.tables.words import key, split_unit, words
 from forestlib.treelist import vocabulary
-from forestlib.wording import listing
+from forestlib.units import INCH
+from forestlib.wording import listing, name_rows
 
-INCH, CUBIC_FOOT = 2.54, 0.3048**3  # cm, m³
 EVERY = ""  # stands for every species that is not named
 
-_SIZE, _UNIT = (
-    "(dbh|bhd|dap|dia|diam|diameter|diametro|diametre|durchmesser|d|size)",
-    "(cm|mm|in|inch|inches)?",
-)
+_SIZE = "(dbh|bhd|dap|dia|diam|diameter|diametro|diametre|durchmesser|d|size)"
+_UNIT = "(cm|mm|in|inch|inches)?"
 _HEADERS = {
-    "price": r"(net|unit|timber)?(price|stumpage|value|preis|erlos|precio|prix|pris|prezzo|preco)\w*"
-    "|(eur|usd|gbp)?(per)?(m3|ft3)|eur|usd",
     "from": f"{_SIZE}?(from|min|minimum|lower|over|ab|von|desde){_SIZE}?{_UNIT}",
     "to": f"{_SIZE}?(to|max|maximum|upper|upto|bis|hasta){_SIZE}?{_UNIT}",
     "diameter": f"{_SIZE}(class|klasse)?{_UNIT}|class{_UNIT}",
+    "grade": "(tree|log)?(grade|quality)|gute(klasse)?|qualitat|calidad",
+    "product": "product|assortment|sortiment|producto",
+    "unit": "(price)?units?|per|measure|einheit|unidad",
+    "price": f"{PRICE}|({CURRENCY})?(per)?(m3|ft3|mbf|cord|ton|tonne|fm|rm)|{CURRENCY}",
 }
-_OTHERS = {
-    "",
-    "other",
-    "others",
-    "otherspecies",
-    "all",
-    "allothers",
-    "any",
-    "rest",
-    "default",
-    "andere",
-    "sonstige",
-    "otras",
-}
+_OTHERS = "|others?|other(species)|all(others|species)?|any|rest|default|andere|sonstige|otras"
+_TOTALS = "(grand|sub)?totals?|sum|summe|gesamt|insgesamt|(weighted)?(average|mean)|avg|mittel(wert)?"
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _CLASS = re.compile(rf"(>=?|≥|<=?|≤)?\s*{_NUMBER}\s*(?:(?:[-–—]|to|bis)\s*{_NUMBER}|(\+))?\s*(cm|mm|in|\")?")
 _LENGTHS = {"cm": 1.0, "mm": 0.1, "in": INCH, "inch": INCH, "inches": INCH, '"': INCH}
+_QUOTED = re.compile(r"[€$£¥]?\s*(-?\d[\d.,]*)\s*(.*(?:/|\bper\b).+)")
 
 
 @dataclass(frozen=True, eq=False)
 class PriceList:
-    """What a cubic metre of standing timber brings."""
+    """What a cubic metre of standing timber brings, or a thousand board feet if the list is by `boards`."""
 
     curves: Mapping[str, tuple[Floats, Floats]]
     """For each species, or `EVERY`: rising diameters (cm), and the prices there."""
@@ -61,6 +53,11 @@ class PriceList:
     """Whether a price holds from its diameter up to the next, with none below the first. If not, prices are
     linear between the diameters and level beyond them."""
     notes: tuple[str, ...] = ()
+    boards: bool = False
+    pulp: "PriceList | None" = None
+    """The prices of all wood that is no sawlog. With them, or by `boards`, `curves` are of sawlogs alone."""
+    grades: Mapping[str, "PriceList"] = field(default_factory=dict)
+    """The prices of each grade, by its `grade_key`. `curves` are for trees of any other grade."""
 
     def names(self, species: str) -> bool:
         """Whether the list has prices of its own for `species`."""
@@ -68,44 +65,99 @@ class PriceList:
 
     def __call__(self, species: str, diameters: ArrayLike) -> Floats:
         """The prices for `species`. One that the list does not cover gets its lowest at each diameter."""
-        curves, sizes = (
-            {species_key(name): curve for name, curve in self.curves.items()},
-            np.asarray(diameters, dtype=float),
-        )
+        curves = {species_key(name): curve for name, curve in self.curves.items()}
         own = curves.get(species_key(species)) or curves.get(EVERY)
-        found = [
-            np.append(0, prices)[np.searchsorted(edges, sizes, side="right")]
-            if self.steps
-            else np.interp(sizes, edges, prices)
-            for edges, prices in ([own] if own else curves.values())
-        ]
-        return np.min(found, axis=0)
+        candidates = [own] if own else curves.values()
+        return np.min(
+            [self._along(*curve, np.asarray(diameters, dtype=float)) for curve in candidates], axis=0
+        )
+
+    def _along(self, edges: Floats, prices: Floats, sizes: Floats) -> Floats:
+        if self.steps:
+            return np.append(0, prices)[np.searchsorted(edges, sizes + 1e-9, side="right")]
+        return np.interp(sizes, edges, prices)
 
 
-def one_price(price: float, units: str = "metric") -> PriceList:
-    """The same price for every tree: of a cubic metre, or with `units` "us" of a cubic foot."""
-    price = checks.single("prices", checks.positive("prices", price))
-    return PriceList({EVERY: (np.zeros(1), np.array([price / (CUBIC_FOOT if units == "us" else 1)]))})
+def grade_key(grade: str) -> str:
+    """What two spellings of a grade share: `Grade 1`, `1` and `1.0`."""
+    return species_key(re.sub(r"(?i)^grade\W*", "", grade))
 
 
-def read_prices(path: FilePath, units: str = "metric") -> PriceList:
-    """The prices in a table with the column `price`, and any of `species` and `diameter`.
+def is_one_price(prices: object) -> bool:
+    """Whether `prices` is a number, with or without its unit, and no file's name."""
+    return isinstance(prices, int | float) or bool(_QUOTED.fullmatch(str(prices).replace("\\", "/")))
+
+
+def one_price(
+    price: float | str,
+    units: str = "metric",
+    *,
+    log_rule: str | None = None,
+    price_unit: str | None = None,
+    product: str = "",
+) -> PriceList:
+    """The same price for every tree, such as 55 or "20 $/cord". A bare number is read as `read_prices` would."""
+    name, unit = "pulp_price" if product else "prices", ""
+    place = f"{name} is {price!r}, which"
+    if isinstance(price, str) and (quoted := _QUOTED.fullmatch(price.replace("\\", "/"))):
+        number = read_number(quoted[1])
+        readings = {number.with_point, number.with_comma} - {None} if number else set()
+        if len(readings) != 1:
+            raise InputError(f"{name} is {price!r}, whose number is unclear. Write it as 1200 or as 1.2.")
+        price, unit = readings.pop() or 0.0, quoted[2]
+    amount = checks.single(name, (checks.finite if product else checks.positive)(name, price))
+    measure = Selling(units, log_rule, price_unit).measure(unit, place, product)
+    size = price_units.size_of(measure, None)
+    notes = tuple(filter(None, [price_units.conversion(measure, [size])]))
+    return PriceList(
+        {EVERY: (np.zeros(1), np.array([amount / size]))}, False, notes, measure in (BOARDS, "bf")
+    )
+
+
+def read_prices(
+    path: FilePath, units: str = "metric", *, log_rule: str | None = None, price_unit: str | None = None
+) -> PriceList:
+    """The prices in a table with the column `price`, and any of `species`, `diameter`, `grade` and `product`.
 
     Diameters may be classes (`20-30`, `50+`), or stand in columns `from` and `to`. Without a column of prices,
-    the species or the diameters are taken to be the headers. Diameters are in cm and prices of a m³, or with
-    `units` "us" in inches and of a cubic foot, unless a header says otherwise.
+    the species, the diameters or the products are taken to be the headers. Diameters are in cm, or with `units`
+    "us" in inches, unless a header says otherwise. A price is for the unit in its header or in a column `unit`.
+    Failing those it is for `price_unit`, or for a thousand board feet if there is a `log_rule`, or else for a
+    m³, or with `units` "us" a cubic foot.
     """
-    table = read_table(path, lambda header: _role(header) is not None, totals=False)
-    table = replace(
-        table,
-        cells=table.cells.apply(
-            lambda column: (
-                column
-                if _role(str(column.name)) == "species"
-                else column.str.replace(r"^[€$£¥]\s*|\s*([€$£¥]|kr|EUR|USD)$", "", regex=True)
-            )
-        ),
-    )
+    table = _without_totals(read_table(path, lambda header: _role(header) is not None, totals=False))
+    roles = _roles(table)
+    texts = [roles[role] for role in ("species", "grade", "product", "unit") if role in roles]
+    bare = table.cells.drop(columns=texts).replace(r"^[€$£¥]\s*|\s*([€$£¥]|kr|EUR|USD)$", "", regex=True)
+    table = replace(table, cells=table.cells.assign(**dict(bare.items())))
+    length = INCH if units == "us" else 1.0
+    labels = _labels(table, roles, length)
+    columns = dict(_price_columns(table, roles, length))
+    parts = [
+        labels.assign(
+            **given, header=header, price=table.numbers(header, header == roles.get("price"), units={})
+        )
+        for header, given in columns.items()
+    ]
+    rows = pd.concat(parts).dropna(subset="price")
+    notes = list(table.notes)
+    if rest := [header for header in table.cells if header not in [*columns, *roles.values()]]:
+        notes.append(f"{table.name}: not used: {listing(map(repr, rest))}.")
+    rows, conversions = _convert(rows, table.name, Selling(units, log_rule, price_unit))
+    return _assemble(rows, table.name, (*notes, *conversions))
+
+
+def _role(header: str) -> str | None:
+    if vocabulary.rank("species", header) is not None:
+        return "species"
+    names = key(header), key(split_unit(header)[0])
+    for role, pattern in _HEADERS.items():
+        if any(re.fullmatch(pattern, name) for name in names):
+            return None if role == "price" and product_of(header) else role
+    return None
+
+
+def _roles(table: Table) -> dict[str, str]:
     roles: dict[str, str] = {}
     for header in table.cells:
         if (role := _role(header)) and roles.setdefault(role, header) != header:
@@ -113,86 +165,63 @@ def read_prices(path: FilePath, units: str = "metric") -> PriceList:
                 f"{table.name} has the columns {roles[role]!r} and {header!r}, and either could be the "
                 f"{role}. Rename or remove one."
             )
-    rest, size = (
-        [header for header in table.cells if header not in roles.values()],
-        roles.get("from") or roles.get("diameter"),
-    )
-    rows = pd.DataFrame(
-        {
-            "species": table.cells[roles["species"]] if "species" in roles else EVERY,
-            "low": 0.0,
-            "step": False,
-        },
-        table.cells.index,
-    )
-    length = INCH if units == "us" else 1.0
-    if size:
-        found = [_edge(text or "0", _length(size, length)) for text in table.cells[size]]
-        table.check(
-            size,
-            np.array([each is not None for each in found]),
-            "which is no diameter. Write 30, 30-40 or 50+.",
-        )
-        rows[["low", "step"]] = pd.DataFrame(found, rows.index)
-        rows["step"] |= "from" in roles
-    elif "to" in roles:
+    if "to" in roles and not {"from", "diameter"} & set(roles):
         raise InputError(
             f"{table.name} says up to which diameter a price holds, but not from which. Add a column from."
         )
+    return roles
 
-    notes = list(table.notes)
-    if "price" in roles:
-        rows["price"] = _prices(table, roles["price"], units, required=True)
-        notes += [f"{table.name}: not used: {listing(map(repr, rest))}."] * bool(rest)
-    elif rest and size and "species" not in roles:
-        rows = pd.concat(
-            rows.assign(species=split_unit(header)[0], price=_prices(table, header, units)) for header in rest
-        )
-    elif rest and not size and all(edges := [_edge(header, length) for header in rest]):
-        rows = pd.concat(
-            rows.assign(low=edge[0], step=edge[1], price=_prices(table, header, units))
-            for header, edge in zip(rest, edges, strict=True)
-            if edge
-        )
+
+def _without_totals(table: Table) -> Table:
+    def is_total(text: str) -> bool:
+        return bool(re.fullmatch(_TOTALS, key(text)))
+
+    totals = table.cells.map(is_total).any(axis=1)
+    cells = table.cells.loc[~totals]
+    if len(kept := [header for header in cells if not is_total(header)]) > 1:
+        cells = cells[kept]
+    left_out = [f"{table.name}: {name_rows(totals.index[totals])} left out, as a total or a mean."]
+    return replace(table, cells=cells, notes=(*table.notes, *left_out) if totals.any() else table.notes)
+
+
+def _labels(table: Table, roles: Mapping[str, str], length: float) -> pd.DataFrame:
+    """What each row says that its prices are for."""
+    texts = {role: table.cells.get(roles.get(role), "") for role in ("species", "grade", "product", "unit")}
+    rows = pd.DataFrame(texts | {"low": 0.0, "step": False}, table.cells.index)
+    if "product" in roles:
+        products = rows["product"].map(product_of)
+        known = (products != "") | (rows["product"] == "")
+        table.check(roles["product"], known.to_numpy(), "which is no known product. Write sawtimber or pulp.")
+        rows["product"] = products
+    if size := roles.get("from") or roles.get("diameter"):
+        found = [_edge(text or "0", _LENGTHS.get(words(size)[-1], length)) for text in table.cells[size]]
+        known = np.array([each is not None for each in found])
+        table.check(size, known, "which is no diameter. Write 30, 30-40 or 50+.")
+        rows[["low", "step"]] = pd.DataFrame(found, rows.index)
+        rows["step"] |= "from" in roles
+    return rows
+
+
+def _price_columns(table: Table, roles: Mapping[str, str], length: float) -> Iterator[tuple[str, dict]]:
+    """Each column of prices, and what its header says that they are for."""
+    rest = [header for header in table.cells if header not in roles.values()]
+    products = {header: product_of(header) for header in rest if product_of(header)}
+    sized = {"from", "diameter"} & set(roles)
+    if "price" in roles or products:
+        yield from [(roles["price"], {})] if "price" in roles else []
+        yield from ((header, {"product": product}) for header, product in products.items())
+    elif rest and sized and "species" not in roles:
+        for header in rest:
+            name, *unit = re.split(r"(?=[(\[/€$£¥]|\b(?:per|pro|EUR|USD)\b)", header, maxsplit=1)
+            yield header, {"species": name.strip(), "unit": "".join(unit) or "price"}
+    elif rest and not sized and all(edges := [_edge(header, length) for header in rest]):
+        for header, edge in zip(rest, filter(None, edges), strict=True):
+            yield header, {"low": edge[0], "step": edge[1], **({} if "unit" in roles else {"unit": "price"})}
     else:
         raise InputError(
-            f"{table.name} has no column of prices; its columns are {listing(map(repr, table.cells.columns))}. Give it "
-            "the headers species, from and price."
+            f"{table.name} has no column of prices; its columns are {listing(map(repr, table.cells.columns))}. "
+            "Give it the headers species, from and price."
         )
-    rows = rows.dropna(subset="price")
-    rows["key"] = [EVERY if key(name) in _OTHERS else species_key(name) for name in rows["species"]]
-    rows = rows.drop_duplicates(["key", "low", "price"])
-    if (again := rows.duplicated(["key", "low"])).any():
-        raise InputError(
-            f"{table.name}, row {rows.index[again][0]}: this species and diameter have another price above. Give one "
-            "price for each; for several grades, give their mean."
-        )
-    if not (rows["price"] > 0).any():
-        raise InputError(
-            f"{table.name} has no price above zero, so no cut could pay. Give what a buyer pays for standing trees."
-        )
-    curves = {
-        (name and part["species"].iloc[0]): (
-            part["low"].to_numpy(dtype=float),
-            part["price"].to_numpy(dtype=float),
-        )
-        for name, part in rows.sort_values("low").groupby("key")
-    }
-    return PriceList(curves, bool(rows["step"].any()), tuple(notes))
-
-
-def _role(header: str) -> str | None:
-    if vocabulary.rank("species", header) is not None:
-        return "species"
-    names = key(header), key(split_unit(header)[0])
-    return next(
-        (role for role, pattern in _HEADERS.items() if any(re.fullmatch(pattern, name) for name in names)),
-        None,
-    )
-
-
-def _length(header: str, otherwise: float) -> float:
-    return _LENGTHS.get(words(header)[-1], otherwise)
 
 
 def _edge(text: str, length: float) -> tuple[float, bool] | None:
@@ -204,18 +233,71 @@ def _edge(text: str, length: float) -> tuple[float, bool] | None:
     return size, bool(sign or high or plus)
 
 
-def _prices(table: Table, header: str, units: str, required: bool = False) -> Floats:
-    """A column as prices of a m³."""
-    said = " ".join(words(header))
-    if other := re.search(
-        r"\b(mbf|bf|board|ccf|cord|tons?|tonnes?|stem|tree)\b(?<!^stem)(?<!^tree)",
-        said.partition("price")[2] or split_unit(header)[1].casefold(),
-    ):
-        raise InputError(
-            f"{table.name}: the column {header!r} seems to be priced by the {other[1]}. Convert it to a price for "
-            f"one cubic {'foot' if units == 'us' else 'metre'} of stem."
+def _convert(rows: pd.DataFrame, name: str, selling: Selling) -> tuple[pd.DataFrame, list[str]]:
+    """`rows` with prices of a m³, or of a thousand `boards`, and a sentence on each conversion."""
+    known, measures, sizes = identify(rows["species"]), [], []
+    for row in rows.itertuples():
+        place = f"{name}: the column {row.header!r}" if row.unit in ("", "price") else f"{name}: {row.unit!r}"
+        # A row for "pulpwood" among the species is one for that product.
+        measures.append(
+            selling.measure(row.unit or row.header, place, row.product or product_of(row.species))
         )
-    feet = re.search(r"ft ?3|cu ?ft|cubic f", said) or (
-        units == "us" and not re.search(r"m ?3|cubic m", said)
+        sizes.append(price_units.size_of(measures[-1], known.get(row.species)))
+    boards = np.isin(measures, [BOARDS, "bf"])
+    as_species = rows["species"].map(product_of)
+    rows = rows.assign(
+        price=rows["price"] / sizes,
+        boards=boards,
+        product=rows["product"].where(rows["product"] != "", as_species),
+        species=[price_units.PRODUCT_WORDS.sub("", name) for name in rows["species"]],
     )
-    return table.numbers(header, required, units={}) / (CUBIC_FOOT if feet else 1)
+    if boards.any():  # beside board feet, cords and tons are of pulp
+        rows["product"] = rows["product"].where(boards | (rows["product"] != ""), "pulp")
+    by_measure = pd.Series(sizes).groupby(measures).agg(list)
+    return rows, list(filter(None, (price_units.conversion(*each) for each in by_measure.items())))
+
+
+def _assemble(rows: pd.DataFrame, name: str, notes: tuple[str, ...]) -> PriceList:
+    names = [EVERY if re.fullmatch(_OTHERS, key(each)) else each.strip() for each in rows["species"]]
+    rows = rows.assign(
+        species=names,
+        key=list(map(species_key, names)),
+        grade=rows["grade"].map(grade_key),
+        pulp=rows["product"] == "pulp",
+    )
+    place = ["pulp", "grade", "key", "low"]
+    rows = rows.drop_duplicates([*place, "price"])
+    if (again := rows.duplicated(place)).any():
+        raise InputError(
+            f"{name}, row {rows.index[again][0]}: this species and diameter have another price above. Give one "
+            "price for each, or tell them apart in a column grade or product."
+        )
+    if not (rows["price"] > 0).any():
+        raise InputError(
+            f"{name} has no price above zero, so no cut could pay. Give what a buyer pays for standing trees."
+        )
+    pulp, logs = rows[rows["pulp"]], rows[~rows["pulp"]]
+    if logs["boards"].nunique() > 1 or pulp["boards"].any():
+        raise InputError(
+            f"{name} has board feet for pulp, or for some sawtimber only. Price all sawtimber by the mbf or none, "
+            "and pulp in another unit."
+        )
+    if logs.empty:
+        return replace(_curves(pulp), notes=notes)
+    # A tree whose grade has no price gets that of its species' poorest grade, unless a row has no grade.
+    worth = logs.groupby(["key", "grade"])["price"].transform("mean").where(logs["grade"] != "", -np.inf)
+    poorest = (worth == worth.groupby(logs["key"].to_numpy()).transform("min")).to_numpy()
+    return replace(
+        _curves(logs[poorest].drop_duplicates(["key", "low"])),
+        notes=notes,
+        pulp=None if pulp.empty else _curves(pulp),
+        grades={grade: _curves(part) for grade, part in logs.groupby("grade") if grade},
+    )
+
+
+def _curves(rows: pd.DataFrame) -> PriceList:
+    curves = {
+        part["species"].iloc[0]: (part["low"].to_numpy(dtype=float), part["price"].to_numpy(dtype=float))
+        for _, part in rows.sort_values("low").groupby("key")
+    }
+    return PriceList(curves, bool(rows["step"].any()), boards=bool(rows["boards"].any()))

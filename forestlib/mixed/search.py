@@ -82,7 +82,9 @@ class Search:
         self.stake = np.maximum(problem.discount, 1e-12)[:, None, None] * (stake + typical * areas) / 2
         self.scale = float(max((uncut.before[:3].mean(axis=0) * self.stake[0]).sum(), 1e-9))
 
-    def climb(self, start: Floats | float, allowed: NDArray[np.bool_], multipliers: Floats | None = None) -> Found:
+    def climb(
+        self, start: Floats | float, allowed: NDArray[np.bool_], multipliers: Floats | None = None
+    ) -> Found:
         """The best cuts near `start`, with none but those `allowed`."""
         for run, prices, settled in self._rounds(start, allowed, multipliers):
             missed = np.maximum(self.margin - self.problem.slack(run)[0], 0)

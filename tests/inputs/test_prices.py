@@ -7,9 +7,9 @@ from forestlib.inputs.prices import one_price, read_prices
 SIZES = [10, 20, 35, 40, 60]
 
 
-def prices(tmp_path, text, units="metric"):
+def prices(tmp_path, text, units="metric", **selling):
     (tmp_path / "prices.csv").write_text(text, encoding="utf-8")
-    return read_prices(tmp_path / "prices.csv", units)
+    return read_prices(tmp_path / "prices.csv", units, **selling)
 
 
 @pytest.mark.parametrize(
@@ -62,3 +62,94 @@ def test_us_prices_are_of_a_cubic_foot_unless_the_header_says_otherwise(tmp_path
 def test_a_list_that_cannot_be_read_says_why(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         prices(tmp_path, text)
+
+
+CUBIC_FOOT = 0.3048**3
+
+
+@pytest.mark.parametrize(
+    ("header", "per_m3"),
+    [
+        ("Stumpage per cord", 1 / (80 * CUBIC_FOOT)),
+        ("price_per_cord", 1 / (80 * CUBIC_FOOT)),
+        ("PRICEPERCORD", 1 / (80 * CUBIC_FOOT)),
+        ("Preis (€/Rm)", 1 / 0.65),
+        ("price (EUR/t)", 1),
+        ("Value per ton", 1),
+        ("Value $/ton", 1 / 0.90718474),
+        ("price ($/CCF)", 1 / (100 * CUBIC_FOOT)),
+        ("Preis €/Fm", 1),
+        ("net price 2025 (EUR)", 1),
+        ("eur_per_m3", 1),
+    ],
+)
+def test_a_unit_is_read_wherever_it_stands_in_the_header(tmp_path, header, per_m3):
+    assert prices(tmp_path, f"species,{header}\nother,40\n")("oak", [40]) == pytest.approx(40 * per_m3)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "price per tree",
+        "Price (per hoppus foot)",
+        "price_hoppus",
+        "Preis €/Srm",
+        "value/acre",
+        "price per dry ton",
+    ],
+)
+def test_an_unknown_unit_is_refused_until_it_is_named(tmp_path, header):
+    text = f"species,{header}\noak,40\n"
+    with pytest.raises(InputError, match="not understood.*price_unit"):
+        prices(tmp_path, text)
+    assert prices(tmp_path, text, price_unit="stacked m3")("oak", [40]) == pytest.approx(40 / 0.65)
+
+
+@pytest.mark.parametrize(
+    "header", ["Stumpage $/MBF", "price per 1000 bd ft", "Stumpage $/MBF Doyle", "$/MBF"]
+)
+def test_board_feet_need_their_rule(tmp_path, header):
+    text = f"species,{header}\noak,400\n"
+    with pytest.raises(InputError, match="log_rule"):
+        prices(tmp_path, text, "us")
+    found = prices(tmp_path, text, "us", log_rule="doyle")
+    assert found.boards and found("oak", [40]) == 400
+
+
+def test_a_tonne_of_light_wood_is_more_wood(tmp_path):
+    found = prices(tmp_path, "species,price (EUR/t)\nNorway spruce,30\nwhite oak,30\n")
+    assert 20 < found("Norway spruce", [30]) < 30 < found("white oak", [30]) < 40
+    assert "A tonne, weighed fresh" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "species,Sawtimber $/MBF,Pulp $/cord\noak,400,20\n",
+        "species,product,price,unit\noak,sawlogs,400,MBF\noak,firewood,20,cord\n",
+        "species,price,unit\noak,400,$/MBF\noak,20,$/cord\n",
+        "species,price,unit\noak,400,mbf\nPulpwood,20,cord\n",
+    ],
+)
+def test_sawtimber_and_pulp_have_their_own_prices(tmp_path, text):
+    found = prices(tmp_path, text, "us", log_rule="scribner")
+    assert list(found.curves) == ["oak"] and found.boards and found("oak", [40]) == 400
+    assert found.pulp("oak", [20]) == pytest.approx(20 / (80 * CUBIC_FOOT))
+
+
+def test_each_grade_has_its_price_and_any_other_that_of_the_poorest(tmp_path):
+    found = prices(tmp_path, "species,grade,price\noak,Grade 1,200\noak,2,90\npine,,40\n")
+    assert [found.grades[grade]("oak", [40]) for grade in "12"] == [200, 90]
+    assert (found("oak", [40]), found("pine", [40])) == (90, 40)
+
+
+@pytest.mark.parametrize("text", ["species,price\noak,50\nTotal,50\n", "from,oak,Mean\n0,50,20\nSum,50,20\n"])
+def test_a_total_is_no_species(tmp_path, text):
+    assert list(prices(tmp_path, text).curves) == ["oak"]
+
+
+def test_one_price_may_carry_its_unit():
+    assert one_price("$20/cord", "us")("", [20]) == pytest.approx(20 / (80 * CUBIC_FOOT))
+    assert one_price("400 $ per MBF", "us", log_rule="doyle").boards
+    with pytest.raises(InputError, match="1,200.*unclear"):
+        one_price("1,200 $/MBF", log_rule="doyle")

@@ -1,0 +1,149 @@
+"""What a price is for: the measure that a header or a parameter names, and how much wood that is."""
+
+import re
+from dataclasses import dataclass
+
+from forestlib.checks import InputError
+from forestlib.mixed.products import LOG_RULES, WHOLE_STEM
+from forestlib.species import Species
+from forestlib.tables.words import words
+from forestlib.units import FOOT, SHORT_TON, show
+
+CORD = 80 * FOOT**3  # m³ of wood in a stack of 128 ft³
+STACKED = 0.65  # m³ of wood in a stacked metre
+BARK = 1.14  # a log's weight with bark, over that without
+BOARDS = "mbf"
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A unit in which timber is sold."""
+
+    name: str
+    spellings: str
+    """A pattern for its words in lower case, without spaces."""
+    size: float
+    """In m³ of wood; in t if it is `by_weight`; in thousands if it counts board feet."""
+    by_weight: bool = False
+
+
+MEASURES = {
+    "m3": Measure("cubic metre", r"(solid)?(m3|cbm|cubicmet(re|er)s?|e?fm|festmeter)(f?ub|f|or)?", 1),
+    "m3sk": Measure("cubic metre of whole stem with bark", r"m3sk|vfm", 1 / WHOLE_STEM),
+    "ft3": Measure("cubic foot", r"ft3|cuft|cf|cubicf(oo|ee)?t", FOOT**3),
+    "ccf": Measure("hundred cubic feet", r"ccf|cunits?", 100 * FOOT**3),
+    "cord": Measure("cord", r"cords?|cd", CORD),
+    "stacked m3": Measure("stacked metre", r"rm|raummeter|ster|steres?|estereo|stacked(m3|m|met(re|er))|m3stacked", STACKED),
+    "tonne": Measure("tonne", r"(green)?(t|tonnes?|metrictons?|tonelada)", 1, by_weight=True),
+    "ton": Measure("short ton", r"(green)?(short)?tons?", SHORT_TON, by_weight=True),
+    "bf": Measure("board foot", r"bf|bdft|boardf(oo|ee)?t", 0.001),
+    BOARDS: Measure("thousand board feet", r"mbf|mfbm|(thousand|1000|m)(bf|bdft|boardf(ee)?t)", 1),
+}  # fmt: skip
+
+PRODUCTS = {
+    "sawtimber": r"saw(timber|logs?)?|stammholz|sageholz",
+    "pulp": r"pulp(wood)?|fuel(wood)?|firewood|cordwood|industrieholz|brennholz",
+}
+PRODUCT_WORDS = re.compile(rf"\b({'|'.join(PRODUCTS.values())})\b", re.IGNORECASE)
+PRICE = r"(net|unit|timber)?(price|stumpage|value|preis|erlos|precio|prix|pris|prezzo|preco)\w*"
+CURRENCY = r"eur|euros?|usd|us|dollars?|gbp|cad|aud|nzd|chf|sek|nok|dkk|kr|pln|czk"
+# Words beside a price that say nothing of its unit.
+_PLAIN = "|".join(
+    [
+        *(PRICE, CURRENCY, *PRODUCTS.values(), *LOG_RULES, r"(19|20)\d\d"),
+        "of|the|in|on|for|net|netto|unit|timber|wood|stem|tree|standing|stump|average|avg|mean|current|local"
+        "|market|estimated?|low|high|rule|scale|int|inch|1|4|de|en|sur|pied?|ab|auf|stock|erntekostenfrei",
+    ]
+)
+_DIVIDER = re.compile(r"/(?!4\b)|(?<![^\W_])(?:per|pro|je|por|par)(?![^\W_])", re.IGNORECASE)
+
+
+def product_of(text: str) -> str:
+    """The one of `PRODUCTS` that `text` names; empty if it names none."""
+    found = (
+        name for name, pattern in PRODUCTS.items() for word in words(text) if re.fullmatch(pattern, word)
+    )
+    return next(found, "")
+
+
+def measure_of(text: str) -> str | None:
+    """The one of `MEASURES` that `text` names. It is empty if `text` names no unit, and None if an unknown one."""
+    before, *after = _DIVIDER.split(text)
+    said = words(" ".join(after) if after else before)
+    unit = "".join(word for word in said if not re.fullmatch(_PLAIN, word))
+    if not unit:
+        return None if after else _glued("".join(said))
+    return next((name for name, measure in MEASURES.items() if re.fullmatch(measure.spellings, unit)), None)
+
+
+def _glued(header: str) -> str | None:
+    """The measure in a header without spaces, such as PRICEPERMBF."""
+    if not (
+        match := re.fullmatch(rf".*?(?:price|value|stumpage|preis)(?:{CURRENCY})?(per|pro)?(.+)", header)
+    ):
+        return ""
+    for name, measure in MEASURES.items():
+        if re.fullmatch(measure.spellings, match[2]):
+            return name
+    return None if match[1] else ""
+
+
+def green_weight(species: Species | None) -> float:
+    """The fresh weight (t), with bark, of the logs that hold 1 m³ of wood; rough, since moisture varies."""
+    if species is None:
+        return 1.0
+    return species.density * (1.9 if species.conifer else 1.75) * BARK
+
+
+@dataclass(frozen=True)
+class Selling:
+    """How a user's prices are meant, wherever they name no unit that is known."""
+
+    units: str = "metric"
+    log_rule: str | None = None
+    price_unit: str | None = None
+
+    def measure(self, text: str, place: str, product: str = "") -> str:
+        """The measure of a price under the header `text`. Raises `InputError`, about `place`, if it is unsure."""
+        found = measure_of(text)
+        if found is None and not self.price_unit:
+            raise InputError(
+                f"{place} is priced in a unit that is not understood. If it is one of {', '.join(MEASURES)}, give "
+                "that as price_unit. If not, convert the prices to one of them."
+            )
+        if found == "ton" and self.units == "metric" and not self.price_unit and "$" not in text:
+            found = "ton" if "short" in words(text) else "tonne"
+        plain = "ft3" if self.units == "us" else "m3"
+        if product == "pulp":
+            return (
+                found or (self.price_unit if self.price_unit not in (None, BOARDS, "bf") else None) or plain
+            )
+        found = found or self.price_unit or (BOARDS if self.log_rule else plain)
+        if found in (BOARDS, "bf"):
+            self._check_rule(text, place)
+        return found
+
+    def _check_rule(self, text: str, place: str) -> None:
+        named = [rule for rule in LOG_RULES if rule in words(text)]
+        if named and named[0] != self.log_rule:
+            raise InputError(f"{place} is priced by the {named[0].title()} rule. Give log_rule {named[0]}.")
+        if not self.log_rule:
+            raise InputError(
+                f"{place} is priced by the mbf, and one log rule can give twice the board feet of another. Give "
+                f"the buyer's as log_rule: {', '.join(LOG_RULES)}."
+            )
+
+
+def size_of(measure: str, species: Species | None) -> float:
+    """The m³ of wood in one `measure` of that `species`, or its thousands of board feet."""
+    unit = MEASURES[measure]
+    return unit.size / green_weight(species) if unit.by_weight else unit.size
+
+
+def conversion(measure: str, sizes: list[float]) -> str:
+    """A sentence on how much wood a `measure` was taken for; empty if that is exact."""
+    if measure in ("m3", "ft3", "ccf", "bf", BOARDS):
+        return ""
+    amounts = " to ".join(dict.fromkeys(show("timber", size, ".3g") for size in (min(sizes), max(sizes))))
+    fresh = ", weighed fresh and with bark," if MEASURES[measure].by_weight else ""
+    return f"A {MEASURES[measure].name}{fresh} is taken to hold {amounts} of wood."
