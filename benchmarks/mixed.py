@@ -56,13 +56,12 @@ def cutting():
     exact, began = seconds(lambda: climb(CuttingProblem), 3), time.process_time()
     value = climb(FiniteDifferences)
     slow = time.process_time() - began
-    assert abs(value - climb(CuttingProblem)) < 0.5
+    best = climb(CuttingProblem)
+    assert abs(value - best) < 0.5
     print(
         f"One climb over {start.size} shares takes {exact:.2f} s with exact gradients and {slow:.0f} s with finite"
     )
-    print(
-        f"  differences: {slow / exact:,.0f} times as fast. They reach {climb(CuttingProblem):,.2f} and {value:,.2f} €/ha."
-    )
+    print(f"  differences: {slow / exact:,.0f} times as fast. They reach {best:,.2f} and {value:,.2f} €/ha.")
     print(
         "optimal_cutting, with three starts, takes "
         f"{seconds(lambda: fl.optimal_cutting(MODEL, STAND, PRICES), 3):.1f} s."

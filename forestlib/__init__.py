@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from forestlib.inputs.estate import read_estate
     from forestlib.matrix import MatrixAnalysis, analyse, keyfitz_delta, project
     from forestlib.mixed import CuttingPlan, MixedModel, optimal_cutting
+    from forestlib.plan.management import ManagementPlan, plan_harvest
     from forestlib.stand.classes import DiameterClasses, tree_basal_area
     from forestlib.stand.competition import CompetitionModel
     from forestlib.stand.competition_fit import CompetitionFit, fit_competition
@@ -46,6 +47,7 @@ __all__ = [
     "IncrementCurve",
     "InputError",
     "Lohmander",
+    "ManagementPlan",
     "MatrixAnalysis",
     "MixedFit",
     "MixedModel",
@@ -69,6 +71,7 @@ __all__ = [
     "optimal_cutting",
     "optimal_harvest",
     "perpetual_value",
+    "plan_harvest",
     "project",
     "read_estate",
     "read_trees",

@@ -34,7 +34,7 @@ class Unit:
 KINDS = {
     "size": (Unit("cm", ".4g"), Unit("in", ".1f", 1 / INCH)),
     "height": (Unit("m", ".0f"), Unit("ft", ".0f", 1 / FOOT)),
-    "land": (Unit("ha", ",.6g"), Unit("acres", ",.4g", 1 / ACRE)),
+    "land": (Unit("ha", ",.6g"), Unit("acres", ",.1f", 1 / ACRE)),
     "plot": (Unit("ha", ",.4g"), Unit("acres", ",.3g", 1 / ACRE)),
     "radius": (Unit("m", ".4g"), Unit("ft", ".1f", 1 / FOOT)),
     "prism": (Unit("m²/ha", ".3g"), Unit("ft²/acre", ".3g", ACRE / FOOT**2)),
@@ -42,6 +42,7 @@ KINDS = {
     "basal_area": (Unit("m²/ha", ".1f"), Unit("ft²/acre", ".0f", ACRE / FOOT**2)),
     "volume": (Unit("m³/ha", ",.0f"), Unit("ft³/acre", ",.0f", ACRE / FOOT**3)),
     "growth": (Unit("m³/ha", ",.1f"), Unit("ft³/acre", ",.0f", ACRE / FOOT**3)),
+    "boards": (Unit("board feet/ha", ",.0f"), Unit("board feet/acre", ",.0f", ACRE)),
     "timber": (Unit("m³", ",.0f"), Unit("ft³", ",.0f", 1 / FOOT**3)),
     "carbon": (Unit("t/ha", ",.0f"), Unit("short tons/acre", ",.0f", ACRE / SHORT_TON)),
     "money": (Unit("¤/ha", ",.0f"), Unit("¤/acre", ",.0f", ACRE)),

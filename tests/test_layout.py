@@ -11,7 +11,7 @@ import pytest
 from forestlib._imports import MOVED
 
 PACKAGE = Path(__file__).parents[1] / "forestlib"
-PARTS = ["_imports", "wording", "checks", "units", "result", "matrix", "finance", "linear"]
+PARTS = ["_imports", "wording", "progress", "checks", "units", "result", "matrix", "finance", "linear"]
 PARTS += [
     "stand",
     "mixed",

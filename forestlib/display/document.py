@@ -4,8 +4,8 @@ import base64
 from collections.abc import Iterable, Mapping
 
 import pandas as pd
-from IPython.display import publish_display_data
 
+from forestlib.display.html import attachment, whole_page
 from forestlib.display.page import Page
 from forestlib.display.text import csv_file, escape
 from forestlib.display.workbook import MEDIA_TYPE, workbook
@@ -49,11 +49,31 @@ class Document(Page):
         address = f"data:{media_type};base64,{base64.b64encode(content).decode()}"
         self._html(f'<a class="fl-download" download="{file}" href="{address}">{file}</a> ', file, metadata)
 
-    def _html(self, html: str, text: str, metadata: dict[str, str] | None = None) -> None:
-        publish_display_data({"text/html": html, "text/plain": text}, {"forestlib": metadata or {}})
+    def _number(self, kind: str) -> str:
+        return str(self._counts[kind])
 
-    def _show(self, kind: str, name: str, caption: str, content: str, metadata: dict[str, str]) -> None:
-        if f"{kind}-{name}" not in self._numbers:
-            self._counts[kind] += 1
-            self._numbers[f"{kind}-{name}"] = f"{kind.capitalize()} {self._counts[kind]}"
-        super()._show(kind, name, caption, content, metadata)
+
+class Draft(Document):
+    """A `Document` that keeps its parts, to show them in a notebook or to write them as files."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._parts: list[tuple[str, str, dict[str, str]]] = []
+
+    def _html(self, markup: str, text: str, metadata: dict[str, str] | None = None) -> None:
+        self._parts.append((markup, text, metadata or {}))
+
+    def publish(self) -> None:
+        """Show every part."""
+        for part in self._parts:
+            super()._html(*part)
+
+    def html(self) -> str:
+        """All parts, as markup."""
+        return "".join(markup for markup, _, _ in self._parts)
+
+    def files(self, name: str, title: str) -> dict[str, bytes]:
+        """The page ``name.html`` and all that it offers, by their paths in a report's folder."""
+        page = whole_page(title, f"<h1>{escape(title)}</h1>{self.html()}", document=True)
+        offered = [attachment(markup, metadata) for markup, _, metadata in self._parts]
+        return {f"{name}.html": page.encode()} | dict(filter(None, offered))

@@ -147,14 +147,17 @@ class Page:
         anchor = f"{kind}-{name}"
         if anchor not in self._numbers:  # a cell that is run again keeps its number
             self._counts[kind] += 1
-            self._numbers[anchor] = f"{kind.capitalize()} {self._chapter}.{self._counts[kind]}"
+            self._numbers[anchor] = f"{kind.capitalize()} {self._number(kind)}"
         title = f"<figcaption><b>{self._numbers[anchor]}.</b> {escape(caption)}</figcaption>"
         body = title + content if kind == "table" else content + title
-        bundle = {
-            "text/html": f'<figure class="fl-{kind}" id="{anchor}" style="margin:1em 0">{body}</figure>',
-            "text/plain": f"{self._numbers[anchor]}. {caption}",
-        }
-        publish_display_data(bundle, {"forestlib": metadata})
+        markup = f'<figure class="fl-{kind}" id="{anchor}" style="margin:1em 0">{body}</figure>'
+        self._html(markup, f"{self._numbers[anchor]}. {caption}", metadata)
+
+    def _number(self, kind: str) -> str:
+        return f"{self._chapter}.{self._counts[kind]}"
+
+    def _html(self, markup: str, text: str, metadata: dict[str, str] | None = None) -> None:
+        publish_display_data({"text/html": markup, "text/plain": text}, {"forestlib": metadata or {}})
 
 
 def _png(figure: Figure) -> tuple[str, int, int]:

@@ -3,12 +3,13 @@
 import itertools
 from collections.abc import Hashable, Mapping
 from numbers import Integral, Real
+from typing import Any
 
 import pandas as pd
 
 from forestlib.display.text import escape, with_index
 
-Formats = str | Mapping[Hashable, str]
+Formats = str | Mapping[Any, str]
 
 
 def table_html(frame: pd.DataFrame, formats: Formats) -> str:

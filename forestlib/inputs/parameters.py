@@ -96,6 +96,15 @@ def _declared(statements: Sequence[ast.stmt], lines: Sequence[str]) -> dict[str,
     return found
 
 
+def as_written(default: str) -> str:
+    """A default as it would be typed after `-p`."""
+    try:
+        value = ast.literal_eval(default)
+    except ValueError:
+        return default
+    return "none" if value in (None, "", [], {}) else default.replace("'", "")
+
+
 def by_group(parameters: Mapping[str, Parameter]) -> dict[str, list[Parameter]]:
     """The `parameters` of each group, in their order."""
     groups: dict[str, list[Parameter]] = {}

@@ -33,7 +33,7 @@ MEASURES = {
     "ft3": Measure("cubic foot", r"ft3|cuft|cf|cubicf(oo|ee)?t", FOOT**3),
     "ccf": Measure("hundred cubic feet", r"ccf|cunits?", 100 * FOOT**3),
     "cord": Measure("cord", r"cords?|cd", CORD),
-    "stacked m3": Measure("stacked metre", r"rm|raummeter|ster|steres?|estereo|stacked(m3|m|met(re|er))|m3stacked", STACKED),
+    "stacked m3": Measure("stacked metre", r"rm|raummeter|e?ster(es?|eo)?|stacked(m3?|met(re|er))", STACKED),
     "tonne": Measure("tonne", r"(green)?(t|tonnes?|metrictons?|tonelada)", 1, by_weight=True),
     "ton": Measure("short ton", r"(green)?(short)?tons?", SHORT_TON, by_weight=True),
     "bf": Measure("board foot", r"bf|bdft|boardf(oo|ee)?t", 0.001),

@@ -40,7 +40,7 @@ _TOTALS = "(grand|sub)?totals?|sum|summe|gesamt|insgesamt|(weighted)?(average|me
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _CLASS = re.compile(rf"(>=?|≥|<=?|≤)?\s*{_NUMBER}\s*(?:(?:[-–—]|to|bis)\s*{_NUMBER}|(\+))?\s*(cm|mm|in|\")?")
 _LENGTHS = {"cm": 1.0, "mm": 0.1, "in": INCH, "inch": INCH, "inches": INCH, '"': INCH}
-_QUOTED = re.compile(r"[€$£¥]?\s*(-?\d[\d.,]*)\s*(.*(?:/|\bper\b).+)")
+_QUOTED = re.compile(r"[€$£¥]?\s*(-?\d[\d.,]*)\s*((?:[\w$€£¥ ]*(?:/|\bper\b)[\w ]+)?)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,11 +83,6 @@ def grade_key(grade: str) -> str:
     return species_key(re.sub(r"(?i)^grade\W*", "", grade))
 
 
-def is_one_price(prices: object) -> bool:
-    """Whether `prices` is a number, with or without its unit, and no file's name."""
-    return isinstance(prices, int | float) or bool(_QUOTED.fullmatch(str(prices).replace("\\", "/")))
-
-
 def one_price(
     price: float | str,
     units: str = "metric",
@@ -99,11 +94,12 @@ def one_price(
     """The same price for every tree, such as 55 or "20 $/cord". A bare number is read as `read_prices` would."""
     name, unit = "pulp_price" if product else "prices", ""
     place = f"{name} is {price!r}, which"
-    if isinstance(price, str) and (quoted := _QUOTED.fullmatch(price.replace("\\", "/"))):
-        number = read_number(quoted[1])
+    if isinstance(price, str):
+        quoted = _QUOTED.fullmatch(price.strip())
+        number = quoted and read_number(quoted[1])
         readings = {number.with_point, number.with_comma} - {None} if number else set()
-        if len(readings) != 1:
-            raise InputError(f"{name} is {price!r}, whose number is unclear. Write it as 1200 or as 1.2.")
+        if not quoted or len(readings) != 1:
+            raise InputError(f"{place} is unclear as a price. Write it as 1200, as 1.2 or as 20 $/cord.")
         price, unit = readings.pop() or 0.0, quoted[2]
     amount = checks.single(name, (checks.finite if product else checks.positive)(name, price))
     measure = Selling(units, log_rule, price_unit).measure(unit, place, product)

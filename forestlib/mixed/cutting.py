@@ -152,7 +152,7 @@ def tidy(problem: CuttingProblem, plan: CuttingPlan) -> CuttingPlan:
     traces = (plan.shares < 0.05) | (plan.harvest < 1e-3)
     found = Search(problem, 1e-5).mend(np.where(traces, 0, plan.shares))
     neat = problem.plan(found.shares, plan.limit_prices)
-    return neat if found.npv >= 0.997 * plan.npv and neat.income.min() >= 0 else plan
+    return neat if found.npv >= 0.998 * plan.npv and neat.income.min() >= 0 else plan
 
 
 def carry_over(found: Found, old: CuttingProblem, new: CuttingProblem) -> tuple[Floats, Floats]:

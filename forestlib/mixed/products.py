@@ -7,7 +7,7 @@ defines it: conifers from 9 in to a 7-in top, and broadleaves from 11 in to a 9-
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from forestlib import checks
 from forestlib.checks import Floats
@@ -47,7 +47,7 @@ def sawlog_top(conifer: ArrayLike) -> Floats:
     return np.where(conifer, 7 * INCH, 9 * INCH)
 
 
-def is_sawtimber(diameter: Floats, conifer: ArrayLike) -> Floats:
+def is_sawtimber(diameter: Floats, conifer: ArrayLike) -> NDArray[np.bool_]:
     """Whether trees of that `diameter` (cm) are thick enough for the sawmill."""
     return diameter >= sawlog_top(conifer) + 2 * INCH - 1e-6
 

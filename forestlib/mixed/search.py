@@ -17,6 +17,7 @@ from forestlib.mixed.problem import CuttingProblem, Run
 
 ROUNDS = 200
 STEPS = 5  # in a round, between two updates of the limits' prices
+MENDS = 20  # in a climb, at most
 MEMORY = 8  # steps
 STIFFNESS = 0.2  # the first penalty, in stands for a limit missed by its own size; more slows the climb
 TRACE = 1e-6  # stems/ha: a cut of fewer is none
@@ -86,15 +87,19 @@ class Search:
         self, start: Floats | float, allowed: NDArray[np.bool_], multipliers: Floats | None = None
     ) -> Found:
         """The best cuts near `start`, with none but those `allowed`."""
+        problem, ends = self.problem, []
         for run, prices, settled in self._rounds(start, allowed, multipliers):
-            missed = np.maximum(self.margin - self.problem.slack(run)[0], 0)
-            worst = (missed / self.sizes).max(initial=0)
-            # What is still missed can be mended by cutting less, if that costs next to nothing.
-            cheap = (prices * missed).sum() <= 3 * self.tolerance * abs(self.problem.worth(run))
-            mendable = cheap and worst <= 0.02 and (self.uncut_slack >= 0).all()
-            if settled and (mendable or worst <= self.accuracy):
-                break
-        return self.mend(run.shares, prices, run=run)
+            missed = (self.margin - problem.slack(run)[0]) / self.sizes
+            if settled and missed.max(initial=0) <= 0.02:
+                # What is still missed is mended by cutting less. That is good enough once it costs next to nothing.
+                ends.append(self.mend(run.shares, prices, run=run))
+                within_reach = self._lagrangian(run, prices) - problem.worth(run) + problem.npv(run)
+                if (
+                    ends[-1].npv >= within_reach - 3 * self.tolerance * abs(within_reach)
+                    or len(ends) == MENDS
+                ):
+                    break
+        return max(ends or [self.mend(run.shares, prices, run=run)], key=lambda end: end.npv)
 
     def estimate(self, start: Floats | float, multipliers: Floats | None = None) -> Found:
         """What a climb would reach, in a part of its time. The cuts may still miss their limits a little.
@@ -172,6 +177,7 @@ class Search:
         """`shares`, made smaller until they keep every limit exactly. Their `run` saves one simulation."""
         problem, limits = self.problem, self.problem.limits
         multipliers = np.zeros(self.sizes.shape) if multipliers is None else multipliers
+        shares = np.minimum(shares, problem.most)
         run = run or (problem.run(shares) if shares.any() else self.uncut)
         slight = (run.before[:-1] - run.after).sum(axis=(1, 2)) < TRACE
         if not limits.names and not shares[slight].any():

@@ -1,6 +1,5 @@
 """A chapter through papermill, and the tables and figures that come out of it."""
 
-import base64
 import logging
 import os
 import sys
@@ -16,11 +15,14 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
-from traitlets import Unicode
+from tqdm import tqdm
+from traitlets import Bool, Unicode
 from traitlets.config import Config
 
 from forestlib.checks import BuildError, InputError
+from forestlib.display.html import attachment
 from forestlib.inputs.parameters import as_typed, resolve
+from forestlib.progress import MARK, WANTED
 from forestlib.publish.chapters import Chapter
 from forestlib.wording import uncoloured
 
@@ -31,6 +33,7 @@ class OwnKernel(AsyncKernelManager):
     started: ClassVar[weakref.WeakSet["OwnKernel"]] = weakref.WeakSet()
 
     watch = Unicode(help="A file in which the kernel lists all that it reads.").tag(config=True)
+    stages = Bool(help="Whether the kernel reports the stages of a long computation.").tag(config=True)
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -53,18 +56,22 @@ class OwnKernel(AsyncKernelManager):
         if self.watch:
             start = ["-c", Path(__file__).with_name("watch.py").read_text(encoding="utf-8"), self.watch]
         command = [sys.executable, *start, "-f", "{connection_file}", "--log-level=CRITICAL"]
-        return KernelSpec(argv=command, language="python", env=threads)
+        return KernelSpec(
+            argv=command, language="python", env=threads | {WANTED: "yes" if self.stages else ""}
+        )
 
 
 @contextmanager
-def own_kernel(watch: Path | None = None) -> Iterator[dict[str, Any]]:
+def own_kernel(watch: Path | None = None, stages: bool = False) -> Iterator[dict[str, Any]]:
     """Options that make a notebook client start an `OwnKernel`, with no port for another to take first."""
     with tempfile.TemporaryDirectory(prefix="fl", ignore_cleanup_errors=True) as folder:
         sockets = os.name == "posix" and len(folder) < 90  # a socket's path has a limited length
         transport = {"transport": "ipc", "ip": str(Path(folder, "k"))} if sockets else {}
         yield {
             "kernel_manager_class": OwnKernel,
-            "config": Config({"KernelManager": transport, "OwnKernel": {"watch": str(watch or "")}}),
+            "config": Config(
+                {"KernelManager": transport, "OwnKernel": {"watch": str(watch or ""), "stages": stages}}
+            ),
             "shutdown_kernel": "immediate",  # the results are in the notebook; a polite exit takes a second
         }
 
@@ -85,7 +92,7 @@ def execute(
     values = as_typed(resolve(chapter.parameters, parameters))
     logging.getLogger("papermill").setLevel(logging.CRITICAL)  # its warnings repeat what we check and report
     try:
-        with own_kernel(watch) as kernel:
+        with own_kernel(watch, progress) as kernel:
             notebook = papermill.execute_notebook(
                 chapter.notebook(),
                 None,
@@ -93,6 +100,7 @@ def execute(
                 kernel_name="python3",
                 language="python",
                 progress_bar=progress and {"desc": chapter.name, "leave": False, "disable": None},
+                stderr_file=_Stages(),
                 resources={"metadata": {"path": str(folder or Path.cwd())}},
                 **kernel,
             )
@@ -107,29 +115,44 @@ def execute(
         raise BuildError(
             f"The kernel died while it ran {chapter.name}; it may have run out of memory."
         ) from None
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+        cell.outputs = [output for output in cell.outputs if not output.get("text", "").startswith(MARK)]
     notebook.metadata.papermill.input_path = f"{chapter.name}.ipynb"
     return notebook
 
 
+def attachments(notebook: NotebookNode, kind: str) -> dict[str, tuple[str, bytes]]:
+    """Each "table", "figure", "file" or "ledger" of an executed chapter by its name: its path and its content."""
+    found = {}
+    for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
+        metadata = output.get("metadata", {}).get("forestlib", {})
+        if kind in metadata and (file := attachment(output.data["text/html"], metadata)):
+            found[metadata[kind]] = file
+    return found
+
+
 def tables(notebook: NotebookNode) -> dict[str, bytes]:
     """The CSV file of each table that an executed chapter showed, by the table's name."""
-    return _attached(notebook, "table", "text/csv")
+    return {name: content for name, (_, content) in attachments(notebook, "table").items()}
 
 
 def figures(notebook: NotebookNode) -> dict[str, bytes]:
     """The PNG file of each figure, by the figure's name."""
-    return _attached(notebook, "figure", "image/png")
+    return {name: content for name, (_, content) in attachments(notebook, "figure").items()}
 
 
 def ledgers(notebook: NotebookNode) -> dict[str, bytes]:
     """The CSV file of each ledger, by the paper's name."""
-    return _attached(notebook, "ledger", "text/csv")
+    return {name: content for name, (_, content) in attachments(notebook, "ledger").items()}
 
 
-def _attached(notebook: NotebookNode, kind: str, media_type: str) -> dict[str, bytes]:
-    files = {}
-    for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
-        if name := output.get("metadata", {}).get("forestlib", {}).get(kind):
-            encoded = output.data["text/html"].rpartition(f'="data:{media_type};base64,')[2].partition('"')[0]
-            files[name] = base64.b64decode(encoded)
-    return files
+class _Stages:
+    """Passes on the stages that a kernel reports, and nothing else of its error stream."""
+
+    def write(self, text: str) -> None:
+        for line in text.splitlines():
+            if line.startswith(MARK):
+                tqdm.write(line, sys.stderr)
+
+    def flush(self) -> None:
+        sys.stderr.flush()

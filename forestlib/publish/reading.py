@@ -1,13 +1,12 @@
 """A chapter arranged for reading: its parameters as a table, and its side trips folded."""
 
-import ast
 import copy
 import re
 
 from nbformat import NotebookNode, v4
 
 from forestlib.display.text import escape
-from forestlib.inputs.parameters import Parameter, by_group, declared
+from forestlib.inputs.parameters import Parameter, as_written, by_group, declared
 from forestlib.publish.chapters import is_parameters
 
 FOLDED = "jp-MarkdownHeadingCollapsed"  # what JupyterLab stores on a heading that is collapsed
@@ -60,7 +59,7 @@ def _parameter_tables(parameters: dict[str, Parameter]) -> str:
 def _table(parameters: list[Parameter]) -> str:
     head = "".join(f'<th scope="col">{word}</th>' for word in ("Name", "Value", "Meaning"))
     rows = "".join(
-        f"<tr><td><code>{item.name}</code></td><td>{escape(_shown(item.default))}</td>"
+        f"<tr><td><code>{item.name}</code></td><td>{escape(as_written(item.default))}</td>"
         f"<td>{escape(item.meaning)}</td></tr>"
         for item in parameters
     )
@@ -68,15 +67,6 @@ def _table(parameters: list[Parameter]) -> str:
         '<div class="fl-scroll" style="overflow-x:auto" tabindex="0">'
         f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>"
     )
-
-
-def _shown(default: str) -> str:
-    """A default as it would be typed after `-p`."""
-    try:
-        value = ast.literal_eval(default)
-    except ValueError:
-        return default
-    return "none" if value in (None, "", [], {}) else default.replace("'", "")
 
 
 def _with_folds(cells: list[NotebookNode]) -> list[NotebookNode]:

@@ -11,6 +11,7 @@ from nbconvert.filters import Highlight2HTML
 from nbformat import NotebookNode
 from pygments.formatters import HtmlFormatter
 
+from forestlib.display.html import whole_page
 from forestlib.inputs.parameters import declared
 from forestlib.publish.chapters import is_parameters
 
@@ -25,18 +26,16 @@ def is_document(notebook: NotebookNode) -> bool:
 
 def report_html(notebook: NotebookNode, title: str) -> str:
     """The page, with the cells that the book folds folded, and MathJax inside it unless it is a document."""
-    package = resources.files("forestlib")
-    template = (package / "publish" / "report.html.j2").read_text(encoding="utf-8")
-    style = (package / "display" / "page.css").read_text(encoding="utf-8")
+    template = resources.files("forestlib.publish").joinpath("report.html.j2").read_text(encoding="utf-8")
     exporter = HTMLExporter(template_name="basic", raw_template=template, exclude_anchor_links=True)
-    document = is_document(notebook)
-    style += "" if document else HtmlFormatter().get_style_defs(".highlight")
-    parts = {"title": title, "style": style, "document": document}
     exporter.register_filter("highlight_code", Highlight2HTML(pygments_lexer="ipython3"))
+    document = is_document(notebook)
     # HTMLExporter's own method would parse the whole page again, to mend templates that we do not use.
-    page = _BOOK_LINK.sub(
-        r"\1", TemplateExporter.from_notebook_node(exporter, _without_folders(notebook), parts)[0]
+    body, _ = TemplateExporter.from_notebook_node(
+        exporter, _without_folders(notebook), {"document": document}
     )
+    code_style = "" if document else HtmlFormatter().get_style_defs(".highlight")
+    page = whole_page(title, _BOOK_LINK.sub(r"\1", body), document, code_style)
     if document:
         return page
     before, _, after = page.rpartition("</body>")

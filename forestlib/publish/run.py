@@ -1,6 +1,5 @@
 """`forestlib run`: one chapter on the user's parameters, as a report."""
 
-import base64
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from nbformat import NotebookNode
 from forestlib.folders import check_folder, write_folder
 from forestlib.inputs.parameters import resolve
 from forestlib.publish.chapters import Chapter, first_heading
-from forestlib.publish.execute import execute, figures, tables
+from forestlib.publish.execute import attachments, execute
 from forestlib.publish.report import is_document, report_html
 
 
@@ -22,8 +21,7 @@ def run_chapter(chapter: Chapter, parameters: Mapping[str, object], out: Path) -
     notebook = execute(chapter, values, progress=True)
     files = documents(notebook) or {page: report_html(notebook, chapter.title).encode()}
     files[executed] = nbformat.writes(notebook).encode()
-    files |= {f"tables/{name}.csv": content for name, content in tables(notebook).items()}
-    files |= {f"figures/{name}.png": content for name, content in figures(notebook).items()}
+    files |= dict(file for kind in ("table", "figure") for file in attachments(notebook, kind).values())
     for name, instead in write_folder(out, owner, files).items():
         print(f"Another chapter wrote {name}, so this one's is {instead}.")
     return out / page
@@ -34,9 +32,5 @@ def documents(notebook: NotebookNode) -> dict[str, bytes]:
     if not is_document(notebook):
         return {}
     name = Path(notebook.metadata.papermill.input_path).stem
-    files = {f"{name}.html": report_html(notebook, first_heading(notebook) or name).encode()}
-    for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
-        if file := output.get("metadata", {}).get("forestlib", {}).get("file"):
-            encoded = output.data["text/html"].rpartition(";base64,")[2].partition('"')[0]
-            files[Path(file).name] = base64.b64decode(encoded)
-    return files
+    page = report_html(notebook, first_heading(notebook) or name)
+    return {f"{name}.html": page.encode(), **dict(attachments(notebook, "file").values())}

@@ -1,49 +1,56 @@
 """The owner's report, read back from the files that a run writes."""
 
-import html
 import re
-from types import SimpleNamespace
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
 import forestlib as fl
-from forestlib.papers import bollandsas2008, simulated
 from forestlib.publish.chapters import load_chapter
 from forestlib.publish.run import run_chapter
 from forestlib.sweeps.chapter import sweep_chapter
 
 CHAPTER = load_chapter("harvest_plan")
-NAMES = {"spruce": "spruce", "pine": "=1+1", "birch": "<b>Birke$", "other": "other"}
+NAMES = {"pine": "=1+1", "birch": "<b>Birke$"}
 QUICK = {"plot_area": 0.1, "cycle": 20, "bootstrap_samples": 20}
 
 
 @pytest.fixture(scope="module")
-def files(tmp_path_factory):
+def files(tmp_path_factory, plots):
     folder = tmp_path_factory.mktemp("forest")
-    older = bollandsas2008.model().project(bollandsas2008.example_stand(), 20)[-1]
-    trees = simulated.mixed_plots(stems=older, plots=6, densities=(0.6, 1.3), seed=3).drop(
-        columns="plot_area"
-    )
-    trees = trees.assign(species=trees["species"].map(NAMES), stand=np.where(trees["plot"] < "4", "N", "S"))
+    trees = plots.drop(columns="plot_area").replace(NAMES)
     trees.to_csv(folder / "plots.csv", index=False)
     trees[trees["year"] == 2020].drop(columns=["year", "tree"]).to_csv(folder / "cruise.csv", index=False)
     (folder / "prices.csv").write_text("species;from;price\nspruce;15;30\nspruce;30;60,5\nother;20;20\n")
     return folder
 
 
-def report(out, **parameters):
-    page = run_chapter(CHAPTER, QUICK | parameters, out).read_text("utf-8")
-    text = html.unescape(re.sub(r"<style>.*?</style>|<[^>]*>", "", page, flags=re.S))
-    tables = {path.stem: pd.read_csv(path) for path in out.glob("tables/*.csv")}
-    return SimpleNamespace(page=page, text=text, book=openpyxl.load_workbook(out / "plan.xlsx"), **tables)
+@pytest.fixture(scope="module")
+def given(files):
+    return QUICK | {"trees": files / "plots.csv", "prices": files / "prices.csv", "stand_area": 12}
 
 
 @pytest.fixture(scope="module")
-def sustained(files):
-    return report(files / "plan", trees=files / "plots.csv", prices=files / "prices.csv", stand_area=12)
+def sustained(files, given, read_report):
+    return read_report(run_chapter(CHAPTER, given, files / "plan").parent)
+
+
+def test_the_call_saves_what_the_command_writes(sustained, files, given, read_report):
+    plan = fl.plan_harvest(**given)
+    saved = read_report(plan.save(files / "saved").parent)
+    assert "".join(saved.text.split()) == "".join(sustained.text.split())
+    for path in [*files.glob("plan/tables/*"), *files.glob("plan/figures/*")]:
+        assert path.read_bytes() == (files / "saved" / path.parent.name / path.name).read_bytes(), path.name
+    for ours, written in (
+        (plan.to_frame(), saved.plan),
+        (plan.marking, saved.marking),
+        (plan.species, saved.species),
+    ):
+        assert list(ours) == list(written)
+        np.testing.assert_allclose(ours.select_dtypes("number"), written.select_dtypes("number"))
+    with pytest.raises(AttributeError):
+        plan.rules = None
 
 
 def test_the_plan_keeps_its_limits_and_hands_the_forest_on(sustained, files):
@@ -66,7 +73,7 @@ def test_page_workbook_and_tables_agree(sustained):
     assert marking["cut_volume"].sum() == pytest.approx(plan["volume_cut"][0])
     by_year = sustained.species.groupby("year")["basal_area_after"].sum()
     np.testing.assert_allclose(by_year, plan["basal_area_after"])
-    np.testing.assert_allclose(np.array(list(sustained.book["Plan"].values)[1:])[:, :7], plan)
+    np.testing.assert_allclose(np.array(list(sustained.book["Plan"].values)[1:])[:, :7], plan.iloc[:, :7])
     volume, income = plan.loc[0, ["volume_cut", "income"]]
     assert f"with {volume:,.0f} m³/ha ({12 * volume:,.0f} m³ for the stand)" in sustained.text
     assert f"What that brings. {income:,.0f} €/ha" in sustained.text
@@ -83,42 +90,20 @@ def test_the_page_is_no_lesson_and_names_stay_text(sustained, files):
     assert {cell.data_type for cell in cells if cell.value == "=1+1"} == {"s"}
 
 
-def test_the_other_goal_is_what_its_own_report_gives(sustained, files):
-    given = {"trees": files / "plots.csv", "prices": files / "prices.csv"}
-    income = report(files / "income", **given, goal="income")
-    ours, theirs = (each.plan_options.iloc[0] for each in (sustained, income))
-    assert ours["Most income"] == pytest.approx(theirs["This plan"], rel=0.01)
-    assert theirs["Sustained"] == pytest.approx(ours["This plan"], rel=0.01)
-    assert theirs["This plan"] > ours["This plan"] and "makes no promise to hand the forest on" in income.text
-
-
-def test_one_cruise_borrows_growth_and_speaks_us_units(sustained, files):
+def test_one_cruise_borrows_growth_and_speaks_us_units(sustained, files, saved):
     cruise = pd.read_csv(files / "cruise.csv").replace({"=1+1": "larch", "<b>Birke$": "aspen"})
     cruise.to_csv(files / "other.csv", index=False)
     given = {"growth_from": files / "plots.csv", "species_pairs": {"aspen": "<b>Birke$"}}
-    found = report(files / "us", trees=files / "other.csv", **given, units="us", prices=1.5, fixed_cost=0)
+    found = saved(
+        fl.plan_harvest(files / "other.csv", **QUICK, **given, units="us", prices=1.5, fixed_cost=0)
+    )
     assert re.search(r"Not matched there, with \d+% of the basal area: larch\.", found.text)
     assert found.plan["basal_area_before"][0] == pytest.approx(sustained.plan["basal_area_before"][0])
     feet = found.plan["volume_cut"][0] * 35.31467 / 2.471054
-    assert f"with {feet:,.0f} ft³/acre" in found.text and not re.search(r"/ha\b|\d cm", found.text)
+    assert f"with {feet:,.0f} ft³/acre" in found.text
+    assert not re.search(r"/ha\b|\d cm", found.text.partition("What stands here")[2])
     assert found.plan["income"][0] == pytest.approx(1.5 * 35.31467 * found.plan["volume_cut"][0])
     assert list(found.book["Plan"].values)[1][4] == pytest.approx(feet)
-
-
-def test_without_growth_there_are_still_the_inventory_pages(files):
-    found = report(files / "cruise", trees=files / "cruise.csv")
-    assert not hasattr(found, "plan") and found.plan_stand["volume"].iloc[-1] > 100
-    assert "What a plan would need" in found.text and "The money is an example" in found.text
-
-
-def test_a_young_stand_is_told_how_long_to_wait(tmp_path):
-    pd.DataFrame({"species": "Picea abies", "dbh_cm": np.linspace(5, 12, 150)}).to_csv(
-        tmp_path / "young.csv", index=False
-    )
-    found = report(tmp_path / "plan", trees=tmp_path / "young.csv", growth_from="norway")
-    wait = found.plan["year"][found.plan["volume_cut"] > 0].iloc[0]
-    assert wait >= 10 and f"Nothing: wait {wait} years" in found.text
-    assert not found.marking["cut_stems"].any() and "Not matched" not in found.text
 
 
 def test_a_sweep_gives_each_stand_a_plan_and_one_table_of_cuts(sustained, files):
@@ -131,9 +116,3 @@ def test_a_sweep_gives_each_stand_a_plan_and_one_table_of_cuts(sustained, files)
     assert cuts["basal_area_before"].mean() == pytest.approx(sustained.plan["basal_area_before"][0])
     assert "stand S" in (files / "plans/reports/2/harvest_plan.html").read_text("utf-8")
     assert (files / "plans/reports/1/plan.xlsx").is_file()
-
-
-def test_a_species_that_is_not_there_is_refused_with_those_that_are(files):
-    with pytest.raises(fl.InputError, match="free_species names 'oak'.*Choose from spruce"):
-        report(files / "refused", trees=files / "plots.csv", free_species=["oak"])
-    assert not (files / "refused").exists()

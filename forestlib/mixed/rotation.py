@@ -1,0 +1,128 @@
+"""Thinning, clear-felling and planting again: the best date, by Faustmann's land value."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from forestlib.checks import Floats
+from forestlib.finance import discount_factor, perpetual_value
+from forestlib.mixed.cutting import carry_over, refine
+from forestlib.mixed.limits import Limit
+from forestlib.mixed.planning import LIGHT, ROUGH, SKETCH, Planner
+from forestlib.mixed.problem import CuttingPlan, CuttingProblem
+from forestlib.mixed.search import Found, Search
+
+LONGEST = 150  # years until the felling
+
+
+@dataclass(frozen=True, eq=False)
+class Felling:
+    """The best thinnings of a stand, and its clear-felling, which is the last cut of the `plan`."""
+
+    problem: CuttingProblem
+    plan: CuttingPlan
+
+    @property
+    def year(self) -> float:
+        """When the stand is felled."""
+        return float(self.plan.years[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Planting:
+    """A rotation that starts on bare land. Its `felling` counts years from the end of the `delay`."""
+
+    felling: Felling
+    delay: float
+    """The years until the young trees reach the model's first class."""
+    cost: float
+    land_value: float
+    """The present value of endless such rotations, on the day of the first planting."""
+
+    @property
+    def age(self) -> float:
+        """The length of the rotation."""
+        return self.delay + self.felling.year
+
+
+def felling_problem(planner: Planner, cycle: float, year: float) -> CuttingProblem:
+    """Thinnings within the planner's limits, today and every `cycle` years back from a clear-felling in `year`.
+
+    The clear-felling takes all but the trees that are retained.
+    """
+    step = planner.model.step
+    every, last = round(cycle / step), round(year / step)
+    second = last % every or every
+    dates = np.append(0, np.arange(second, last + 1, every))
+    thinning = (dates < last) & ((dates == 0) | (dates >= every))
+    limits = [
+        Limit("max_cut", "share", planner.areas, thinning * (1 - planner.max_cut)),
+        Limit("min_basal_area", "cut", planner.areas, thinning * planner.min_basal_area),
+    ]
+    problem = CuttingProblem(
+        planner.model,
+        planner.stems,
+        planner.prices,
+        planner.interest,
+        cycle,
+        (last + 1) * step,
+        delay=second * step,
+        fixed_cost=planner.fixed_cost,
+        retain=planner.retain,
+        allowed=thinning[:, None, None] & planner.saleable,
+        limits=limits,
+    )
+    problem.settled[-1] = 1
+    return problem
+
+
+def best_felling(planner: Planner, cycle: float, worth: Callable[[float, float], float]) -> Felling:
+    """The felling of greatest `worth`, a function of its year and of the present value of all its timber.
+
+    Dates are tried every ten years or so until the worth has fallen twice, and then half way between.
+    """
+    step = planner.model.step
+    stride = step * max(round(5 / step), 1)
+    tried: dict[float, tuple[CuttingProblem, Found]] = {}
+
+    def value(year: float) -> float:
+        if year not in tried:
+            problem = felling_problem(planner, cycle, year)
+            near = min(tried, key=lambda other: abs(other - year), default=None)
+            start = carry_over(tried[near][1], tried[near][0], problem) if near else (LIGHT, None)
+            tried[year] = problem, Search(problem, SKETCH).estimate(*start)
+        return worth(year, tried[year][1].npv)
+
+    years = np.arange(0, LONGEST + 1, 2 * stride)
+    for year in years:
+        value(year)
+        best = max(tried, key=value)
+        # Timber too small to sell is worth nothing at any early date, which is no reason to stop.
+        if year >= best + 4 * stride and tried[best][1].npv > 0:
+            break
+    fellings = []
+    for year in sorted((near for near in (best, best - stride, best + stride) if near >= 0), key=value)[-2:]:
+        problem, found = tried[year]
+        fellings.append(Felling(problem, refine(problem, found.shares, found.multipliers, ROUGH)))
+    return max(fellings, key=lambda felling: worth(felling.year, felling.plan.npv))
+
+
+def fell_standing(planner: Planner, cycle: float, land_value: float) -> Felling:
+    """The best felling of the planner's stand, after which bare land is worth `land_value`."""
+    return best_felling(
+        planner,
+        cycle,
+        lambda year, timber: timber + land_value * float(discount_factor(planner.interest, year)),
+    )
+
+
+def plant(planner: Planner, young: Floats, cycle: float, delay: float, cost: float) -> Planting:
+    """The best rotation of a stand that costs `cost` to plant, and is the stems `young` after `delay` years."""
+
+    def land_value(year: float, timber: float) -> float:
+        once = timber * discount_factor(planner.interest, delay) - cost
+        return float(perpetual_value(once, planner.interest, delay + year))
+
+    felling = best_felling(replace(planner, stems=young, retain=0), cycle, land_value)
+    return Planting(felling, delay, cost, land_value(felling.year, felling.plan.npv))

@@ -1,0 +1,151 @@
+"""The second stage: how the stand grows, by its own trees, by other plots or by typical values."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from forestlib import checks
+from forestlib.checks import InputError
+from forestlib.fitting.crowding import classes_for
+from forestlib.fitting.groups import MAIN_SPECIES, group_species
+from forestlib.fitting.mixed_fit import MixedFit, fit_mixed, why_no_fit
+from forestlib.inputs.inventory import Inventory
+from forestlib.mixed import MixedModel
+from forestlib.papers import bollandsas2008
+from forestlib.plan.stand import Stand, relabel
+from forestlib.plan.terms import GrowthTerms
+from forestlib.stand.classes import DiameterClasses, tree_basal_area
+from forestlib.survey.surveys import Surveys
+
+_NAMES = {name: f"growth_{name}" for name in ("plot_area", "columns", "diameter_unit")} | {
+    "trees": "growth_from"
+}
+_DESIGN = ["stems_per_ha", "plot_area", "basal_area_factor"]
+
+
+@dataclass(frozen=True, eq=False)
+class Lender:
+    """Other remeasured plots, from which a stand borrows its growth."""
+
+    name: str
+    fit: MixedFit
+    guessed_design: bool
+    """Whether its plots were taken to be like the stand's, since nothing gives their size."""
+
+
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """The stand's model, and the species and classes in which it counts trees."""
+
+    terms: GrowthTerms
+    kinds: tuple[str, ...]
+    """The species that keep their labels, and the groups of the others."""
+    groups: Mapping[str, str]
+    """For each label, the one of `kinds` that stands for it."""
+    classes: DiameterClasses
+    fit: MixedFit | None = None
+    """None if nothing says how the trees grow."""
+    obstacle: str = ""
+    """Why the stand's own trees do not, as a clause."""
+    lender: Lender | None = None
+    plots: Collection[str] = field(default_factory=tuple)
+    """The names of the stand's plots."""
+
+    @property
+    def model(self) -> MixedModel:
+        """The fit's model, on the site of the stand's own plots."""
+        assert self.fit
+        return self.fit.model_for(() if self.fit.stated else self.plots)
+
+    @property
+    def thinnest(self) -> float:
+        """The least basal area (m²/ha) in which growth was measured; 0 if it was not."""
+        fits = [self.fit, self.lender and self.lender.fit]
+        return min((fit.basal_area_range[0] for fit in fits if fit and fit.remeasured), default=0.0)
+
+    def with_increment(self, growth_of: Callable[[MixedModel], float]) -> "Growth":
+        """This growth, scaled to the stand's known increment. `growth_of` gives the increment of a model."""
+        assert self.fit and self.terms.increment
+        ratio = self.terms.increment / growth_of(self.fit.model)
+        if not 0.1 <= ratio <= 6:
+            raise InputError(
+                f"increment is {self.terms.increment:.3g} m³/ha a year, which is {ratio:.2g} times what such a stand "
+                'usually adds. Give the growth of one year, with its unit, as in "90 ft3/acre/year".'
+            )
+        return replace(self, fit=self.fit.scaled_to(self.terms.increment, growth_of))
+
+    def unmatched(self, stand: Stand) -> list[str]:
+        """The stand's species that the source of its growth does not know."""
+        assert self.fit
+        known = {mine for mine, theirs in self.fit.matches.items() if theirs != "other" or mine == "other"}
+        return [species for species in stand.areas.index if species not in known]
+
+    def beyond_lender(self, stand: Stand) -> float:
+        """The share of the stand's basal area in trees that are clearly thicker or thinner than the lender's."""
+        thinnest, thickest = self.lender.fit.diameter_range if self.lender else (0, np.inf)
+        outside = stand.trees[~stand.trees["dbh_cm"].between(thinnest - 2, thickest + 5)]
+        return float(outside["stems"] @ tree_basal_area(outside["dbh_cm"]) / stand.areas.sum())
+
+
+def find_growth(stand: Stand, terms: GrowthTerms, apart: Collection[str], cycle: float | None) -> Growth:
+    """The growth of `stand`, in steps that divide `cycle`. The species in `apart` join no group."""
+    obstacle = why_no_fit(stand.everything)
+    if obstacle and not (terms.growth_from or terms.increment):
+        return _without_growth(stand, terms, apart, obstacle)
+    step = 5 if cycle is None else cycle / np.ceil(cycle / 5)
+    lender: Lender | None = None
+    prior: MixedFit | MixedModel | Literal["typical"] = "typical"
+    theirs: Collection[str] = ()
+    if isinstance(terms.growth_from, Path):
+        lender = _lender(stand, terms, terms.growth_from)
+        prior, theirs = lender.fit, lender.fit.groups
+    elif terms.growth_from == "norway":
+        prior = bollandsas2008.model(terms.site_index, terms.latitude)
+        theirs = prior.species
+    pairs = {
+        stand.find(mine, stand.areas.index, "species_pairs"): stand.find(other, theirs, "species_pairs")
+        if theirs
+        else other
+        for mine, other in terms.species_pairs.items()
+    }
+    fit = fit_mixed(stand.everything, step=step, apart=apart, growth_from=prior, species_pairs=pairs)
+    if cycle is not None:
+        checks.periods("cycle", cycle, fit.model.step)
+    plots = stand.surveys.records["plot"].unique() if "plot" in stand.surveys.records else ()
+    return Growth(
+        terms, fit.model.species, fit.groups, fit.model.classes, fit, obstacle, lender, tuple(plots)
+    )
+
+
+def _without_growth(stand: Stand, terms: GrowthTerms, apart: Collection[str], obstacle: str) -> Growth:
+    labels, areas = list(stand.areas.index), stand.areas.to_numpy()
+    numbers, kinds = group_species(labels, areas, np.zeros(len(areas)), MAIN_SPECIES, apart)
+    groups = {name: kinds[number] for name, number in zip(labels, numbers, strict=True)}
+    classes = classes_for(stand.surveys.threshold, stand.trees["dbh_cm"].max())
+    return Growth(terms, tuple(kinds), groups, classes, obstacle=obstacle)
+
+
+def _lender(stand: Stand, terms: GrowthTerms, path: Path) -> Lender:
+    inventory = Inventory(
+        path,
+        terms.growth_plot_area,
+        columns=terms.growth_columns,
+        diameter_unit=terms.growth_diameter_unit,
+        largest_diameter=stand.inventory.largest_diameter,
+        names=_NAMES,
+    )
+    guessed = False
+    if not inventory.has_design and inventory.inspect().surveys is None:
+        inventory, guessed = replace(inventory, **vars(stand.inventory.design)), True
+    reading = inventory.read()
+    least = max(reading.surveys.threshold, stand.surveys.threshold)
+    surveys: Surveys = inventory.link(relabel(reading.trees, stand.terms.species_labels), least)
+    if obstacle := why_no_fit(surveys):
+        raise InputError(
+            f"growth_from is {path.name}, but it shows no growth, because {obstacle}. Give plots whose trees were "
+            "measured twice, or typical."
+        )
+    return Lender(path.name, fit_mixed(surveys, main_species=30), guessed)

@@ -1,0 +1,130 @@
+"""Which trees a cut takes: by real species and size, the poor stems first."""
+
+import numpy as np
+import pandas as pd
+
+from forestlib.checks import Floats
+from forestlib.inputs.prices import grade_key
+from forestlib.plan.market import Market
+from forestlib.plan.stock import Stock
+from forestlib.units import INCH
+
+AMOUNTS = ["stems", "cut_stems", "cut_volume"]
+MOST_LINES = 28  # that a page holds beside the simple rule
+
+
+def poor_first(market: Market, harvest: Floats) -> pd.DataFrame:
+    """The stock's trees, with the `cut_stems` and `cut_volume` that `harvest` takes of each.
+
+    Within a kind and class, culls go first and then each grade from the poorest. Like trees share alike.
+    """
+    stock = market.stock
+    trees = stock.trees.assign(rank=_ranks(market))
+    cell, place = ["kind", "class"], (trees["kind"].to_numpy(), trees["class"].to_numpy())
+    alike = trees.groupby([*cell, "rank"])["stems"].sum()
+    poorer = alike.groupby(cell).cumsum() - alike
+    wanted = harvest[alike.index.get_level_values("kind"), alike.index.get_level_values("class")]
+    shares = ((wanted - poorer) / alike).clip(0, 1).mask(lambda share: share < 1e-9, 0)
+    cut = trees["stems"] * shares[pd.MultiIndex.from_frame(trees[[*cell, "rank"]])].to_numpy()
+    # The volumes of each class add up to the plan's, and are shared among its trees as their own are.
+    own = cut * trees["volume_m3"]
+    part = (own / own.groupby([trees["kind"], trees["class"]]).transform("sum")).fillna(0)
+    return trees.assign(cut_stems=cut, cut_volume=part * (harvest * stock.volumes)[place])
+
+
+def _ranks(market: Market) -> pd.Series:
+    """A number for each tree's quality, lowest for the poorest: by its grade's price, or as 1, 2, 3 and A, B, C."""
+    trees, prices = market.stock.trees, market.buyer.prices.grades
+    grades = trees["grade"].map(grade_key)
+    ordered = sorted(grade for grade in grades.unique() if len(grade) == 1)
+    ranks = {grade: -1.0 - place for place, grade in enumerate(ordered)}
+    if prices:
+        means = {
+            grade: np.mean([each.mean() for _, each in own.curves.values()]) for grade, own in prices.items()
+        }
+        ranks |= means
+    middling = np.median(list(ranks.values()) or [0])
+    return grades.map(ranks).fillna(middling).where(~trees["cull"], -np.inf)
+
+
+def by_class(marked: pd.DataFrame, stock: Stock) -> pd.DataFrame:
+    """The `marked` trees of each species and class, those that stay included."""
+    table = marked.groupby(["kind", "species", "class"])[AMOUNTS].sum().reset_index()
+    lower = stock.classes.edges[table["class"]]
+    return table.assign(from_cm=lower, to_cm=lower + stock.classes.width)[
+        ["species", "from_cm", "to_cm", *AMOUNTS]
+    ]
+
+
+def by_product(marked: pd.DataFrame, market: Market) -> pd.DataFrame:
+    """What stands and what is cut, as sawtimber and as pulp. Sawtimber is in board feet if there is a log rule."""
+    volumes = pd.DataFrame({"standing": marked["stems"] * marked["volume_m3"], "cut": marked["cut_volume"]})
+    measure, unit = ("board_feet", "board feet") if market.terms.log_rule else ("sawlogs", "m³")
+    amounts = [market.trees[measure] @ volumes, (1 - market.trees["sawlogs"]) @ volumes]
+    table = pd.DataFrame(amounts, ["sawtimber", "pulp"]).rename_axis("product")
+    return table.assign(unit=[unit, "m³"])[["unit", "standing", "cut"]]
+
+
+def by_grade(marked: pd.DataFrame, market: Market) -> pd.DataFrame:
+    """The `marked` trees of each grade, the poorest first, with the mean `price` of a m³."""
+    volume = marked["stems"] * marked["volume_m3"]
+    grades = marked["grade"].replace("", "none").mask(marked["cull"], "cull")
+    table = marked.assign(volume=volume, value=volume * market.trees["price"]).groupby(grades)
+    sums = table[[*AMOUNTS, "volume", "value"]].sum().loc[table["rank"].min().sort_values().index]
+    return sums.assign(price=sums["value"] / sums["volume"])[[*AMOUNTS, "price"]]
+
+
+def calliper_edges(stock: Stock, system: str) -> Floats:
+    """The lower edges (cm) of the sizes to mark by: the model's, or 2-inch classes around the even inches."""
+    if system == "metric":
+        return stock.classes.edges
+    odd = np.arange(1, stock.classes.edges[-1] / INCH + 2, 2) * INCH
+    return np.append(stock.classes.start, odd[odd > stock.classes.start + 1e-6])
+
+
+def lines(marked: pd.DataFrame, stock: Stock, edges: Floats) -> pd.DataFrame:
+    """What to mark, in few lines: the `species`, the sizes from `low` up to `high` (cm), and the `AMOUNTS`.
+
+    Neighbouring sizes share a line if they lose about the same share, and so do the species of one kind.
+    """
+    sizes = np.maximum(np.searchsorted(edges, marked["dbh_cm"] + 1e-6) - 1, 0)
+    marked = marked.assign(size=sizes, kind=stock.kinds[marked["kind"]])
+    cells = marked.groupby(["kind", "size"])[AMOUNTS].sum().loc[list(stock.members)]
+    for alike in 0.1, 0.2, 0.35, 0.5, 1:
+        runs = [run for kind in stock.members for run in _runs(kind, cells.loc[kind], alike)]
+        if len(runs) <= MOST_LINES:
+            break
+    rows, bounds = [], np.append(edges, np.inf)
+    for kind, first, last in runs:
+        trees = marked[(marked["kind"] == kind) & marked["size"].between(first, last)]
+        species = [each for each in stock.members[kind] if each in set(trees["species"])]
+        rows.append([species, bounds[first], bounds[last + 1], *trees[AMOUNTS].sum()])
+    return pd.DataFrame(rows, columns=["species", "low", "high", *AMOUNTS])
+
+
+def _runs(kind: str, cells: pd.DataFrame, alike: float) -> list[tuple[str, int, int]]:
+    """The first and last size of each run of `cells` that loses trees, in shares within `alike` of its first."""
+    runs: list[tuple[int, int, float]] = []
+    for size, share in (cells["cut_stems"] / cells["stems"]).items():
+        if runs and abs(share - runs[-1][2]) < alike and (share > 0) == (runs[-1][2] > 0):
+            runs[-1] = runs[-1][0], size, runs[-1][2]
+        else:
+            runs.append((size, size, share))
+    return [(kind, first, last) for first, last, share in runs if share > 0]
+
+
+def with_totals(table: pd.DataFrame, area: float | None) -> pd.DataFrame:
+    """`table` with the `share` to fell, and with `all_stems` and `all_volume` to fell on `area` (ha)."""
+    table = table.assign(share=table["cut_stems"] / table["stems"])
+    if not area:
+        return table
+    return table.assign(all_stems=area * table["cut_stems"], all_volume=area * table["cut_volume"])
+
+
+def by_rule(rule: pd.DataFrame, harvest: Floats, stock: Stock) -> pd.DataFrame:
+    """A simple `rule` for each kind, with what its `harvest` takes."""
+    table = rule.rename(columns={"diameter": "diameter_cm"}).assign(
+        cut_stems=pd.Series(harvest.sum(axis=1), stock.kinds),
+        cut_volume=pd.Series((harvest * stock.volumes).sum(axis=1), stock.kinds),
+    )
+    return table.loc[[kind for kind in stock.members if kind in rule.index]]

@@ -1,0 +1,140 @@
+"""What an owner must not miss in a plan. An optimiser exploits every flaw of its model, and these are its traces."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from forestlib.checks import Floats
+from forestlib.mixed.planning import SHOWN
+from forestlib.plan.search import Course, Forester
+from forestlib.plan.stand import Stand
+from forestlib.plan.stock import total
+
+SLENDER = (
+    80  # height over diameter, in the same unit: above it a conifer is commonly held to be at risk from wind
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What the `course` does to the stand in the years shown. Series are by kind."""
+
+    stand: Stand
+    forester: Forester
+    course: Course
+
+    @cached_property
+    def steps(self) -> int:
+        """The model's steps in the years shown."""
+        return int(SHOWN / self.forester.model.step + 1e-9)
+
+    @cached_property
+    def today(self) -> pd.Series:
+        """The basal area now."""
+        return self.forester.stock.by_kind()
+
+    @cached_property
+    def kept(self) -> pd.Series:
+        """The basal area at the end."""
+        return self.forester.stock.by_kind(self.course.end)
+
+    @cached_property
+    def alone(self) -> pd.Series:
+        """The basal area at the end, if nothing is cut."""
+        return self.forester.stock.by_kind(self.forester.planner.uncut[self.steps])
+
+    @cached_property
+    def yearly(self) -> tuple[float, float]:
+        """The volume (m³/ha a year) that today's stand adds, and that which dies."""
+        stock, model = self.forester.stock, self.forester.model
+        dying = total(stock.stems * model.rates(stock.stems).mortality, stock.volumes)
+        return stock.increment(model), float(dying) / model.step
+
+    @cached_property
+    def turnover(self) -> pd.DataFrame:
+        """The stems/ha that have `arrived`, `died` and been `felled` before the end."""
+        cuts, path = self.course.cuts, self.course.cuts.path[: self.steps]
+        rates = self.forester.model.rates(path)
+        columns = {
+            "arrived": rates.recruits.sum(axis=0),
+            "died": (rates.mortality * path).sum(axis=(0, 2)),
+            "felled": cuts.harvest[cuts.years < SHOWN - 1e-9].sum(axis=(0, 2)),
+        }
+        return pd.DataFrame(columns, self.today.index)
+
+    @property
+    def volume_left(self) -> float:
+        """The volume before the last cut shown, as a share of today's."""
+        stock = self.forester.stock
+        return float(total(self.course.cuts.stems[self.course.shown - 1], stock.volumes)) / stock.volume
+
+    @property
+    def runs_out(self) -> bool:
+        """Whether fewer trees grow in than are felled and die. A young stand may mature into fewer trees."""
+        arrived, died, felled = self.turnover.sum()
+        lost = 0 if self.volume_left > 1.5 else max(died - 0.1 * self.forester.stock.stems.sum(), 0)
+        return bool(felled and arrived < felled + lost)
+
+    @property
+    def unreplaced(self) -> list[str]:
+        """The main kinds of which not half as many grow in as are felled."""
+        return self._kinds(self.turnover["arrived"] < self.turnover["felled"] / 2, 0.05)
+
+    def vanishing(self, by_saw: bool) -> list[str]:
+        """The kinds that all but vanish: `by_saw`, or as they would uncut too."""
+        return self._kinds(
+            (self.kept < 0.15 * self.today) & ((self.alone >= 0.3 * self.today) == by_saw), 0.002
+        )
+
+    @property
+    def halved(self) -> list[str]:
+        """The main kinds that the cuts bring below a half."""
+        return self._kinds(self.kept < 0.5 * np.minimum(self.today, self.alone) - 1e-9, 0.05)
+
+    def _kinds(self, which: pd.Series, least: float) -> list[str]:
+        return list(self.today.index[which & (self.today >= least * self.today.sum())])
+
+    @property
+    def mixture(self) -> pd.DataFrame:
+        """Each kind's share of the basal area `today`, as `kept` and if left `alone`; the largest kept first."""
+        areas = pd.DataFrame({"today": self.today, "kept": self.kept, "alone": self.alone})
+        return (areas / areas.sum()).fillna(0).sort_values("kept", ascending=False)
+
+    @property
+    def rising(self) -> str | None:
+        """The kind that gains most of the stand, if that is 15% or more."""
+        gains = self.mixture["kept"] - self.mixture["today"]
+        return str(gains.idxmax()) if gains.max() >= 0.15 else None
+
+    @property
+    def unpaid(self) -> float:
+        """The stems/ha of the first cut that bring nothing, if they are a tenth of it or more."""
+        cut = self.course.cuts.harvest[self.course.first or 0]
+        stems = float(total(cut, self.forester.market.unit_prices == 0))
+        return stems if stems >= 0.1 * cut.sum() else 0.0
+
+    @property
+    def thinnest(self) -> float:
+        """The least basal area (m²/ha) that a cut leaves, a clear-felling aside."""
+        found = self.course.found
+        thinned = (found.years <= SHOWN + 1e-9) & (found.years != self.course.felling_year)
+        return float(total(found.remaining[thinned], self.forester.stock.areas).min(initial=np.inf))
+
+    @cached_property
+    def windthrow(self) -> tuple[float, float] | None:
+        """The year of the first thinning from above that leaves slender trees, and their height over diameter."""
+        stock, found = self.forester.stock, self.course.found
+        sizes, labels = stock.classes.midpoints, stock.mixture.columns.to_numpy()[:, None]
+        heights = stock.mixture.to_numpy() @ self.stand.curve.heights(labels, sizes)
+
+        def mean(stems: Floats, each: Floats) -> float:
+            return float(total(stems * stock.areas, each) / (total(stems, stock.areas) + 1e-12))
+
+        for year, cut, left in zip(found.years, found.harvest, found.remaining, strict=True):
+            if year <= SHOWN and year != self.course.felling_year and mean(cut, sizes) > mean(left, sizes):
+                slenderness = mean(left, 100 * heights / sizes)
+                if slenderness > SLENDER and mean(left, heights) > 10:
+                    return float(year), slenderness
+        return None

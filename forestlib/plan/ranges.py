@@ -1,0 +1,86 @@
+"""How sure a plan is: the same cuts, on other plots and with other growth."""
+
+import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from forestlib.checks import Floats
+from forestlib.fitting.mixed_fit import MixedFit
+from forestlib.mixed.planning import SHOWN, SKETCH
+from forestlib.mixed.rotation import fell_standing
+from forestlib.mixed.search import Search
+from forestlib.plan.search import Course, Forester
+from forestlib.plan.stock import Stock, total
+
+FEWEST = 20  # draws, for a range
+SAME = 0.15  # two cuts are much the same if their volumes differ by less than this share
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """The least and the most, 19 times in 20; None where there is no range."""
+
+    volume: Floats | None = None
+    """Of the standing timber (m³/ha)."""
+    cut: Floats | None = None
+    """Of the first cut (m³/ha)."""
+    value: Floats | None = None
+    """Of the present value."""
+    years: Floats | None = None
+    path: Floats | None = None
+    """Of the standing timber in those `years`, in which each cut comes twice: before, and after."""
+
+
+def sawtooth(years: Floats, before: Floats, path: Floats, step: float) -> tuple[Floats, Floats]:
+    """The moments of the years shown and the stands at them, from those `before` each cut and the `path`."""
+    moments = np.append(years, step * np.arange(len(path))).round(6)
+    order = np.argsort(moments, kind="stable")
+    order = order[moments[order] <= SHOWN + step]
+    return moments[order], np.concatenate([before, path])[order]
+
+
+def _bounds(draws: Floats | list[Floats]) -> Floats:
+    return np.quantile(draws, [0.025, 0.975], axis=0)
+
+
+def find_ranges(stock: Stock, course: Course | None, fit: MixedFit | None, samples: int, seed: int) -> Ranges:
+    """Draw the plots anew, and the levels of growth, deaths and ingrowth, and fell the same shares each time."""
+    if samples < FEWEST:
+        return Ranges()
+    random, plots = np.random.default_rng(seed), len(stock.by_plot)
+    weights = random.multinomial(plots, np.full(plots, 1 / plots), samples) / plots
+    stands = np.tensordot(weights, stock.by_plot, 1)
+    ranges = Ranges(_bounds(total(stands, stock.volumes)) if plots > 1 else None)
+    if course is None or fit is None:
+        return ranges
+
+    problem, values, cuts, paths = copy.copy(course.problem), [], [], []
+    first = min(course.first or 0, len(problem.years) - 1)
+    for problem.stems, levels in zip(stands, fit.uncertainty(SHOWN).draw(random, samples), strict=True):
+        problem.model = course.problem.model.scaled(*levels)
+        run = problem.run(course.found.shares)
+        before, path = total(run.before[:-1], stock.volumes), total(run.path[:-1], stock.volumes)
+        years, volumes = sawtooth(problem.years, before, path, problem.model.step)
+        values.append(problem.npv(run))
+        cuts.append(before[first] - total(run.after[first], stock.volumes))
+        paths.append(volumes)
+    rest = course.cuts.npv - course.found.npv  # the land after a clear-felling, and what marking changes
+    cut = _bounds(cuts) if course.first is not None and (plots > 1 or first) else None
+    return replace(ranges, cut=cut, value=_bounds(values) + rest, years=years, path=_bounds(paths))
+
+
+def first_cuts(forester: Forester, course: Course, fit: MixedFit) -> list[float]:
+    """The volume (m³/ha) that the best plan fells on the day of the first cut, at either end of growth's range."""
+    volumes, first = [], course.first or 0
+    for level in fit.uncertainty(SHOWN).growth_bounds:
+        planner = replace(forester.planner, model=forester.model.scaled(growth=level))
+        if course.felling_year is None:
+            problem = planner.problem(forester.rules.goal, course.timing)
+            shares = Search(problem, SKETCH).estimate(course.found.shares, course.found.limit_prices).shares
+            harvest = problem.plan(problem.run(shares, restrain=True).shares).harvest[first]
+        else:
+            plan = fell_standing(planner, course.timing.cycle, forester.land_value).plan
+            harvest = plan.harvest[plan.years <= course.cuts.years[first]].sum(axis=0)
+        volumes.append(float(total(harvest, forester.stock.volumes)))
+    return volumes

@@ -1,0 +1,80 @@
+"""The plan beside other ways to treat the stand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from forestlib.mixed.planning import SHOWN
+from forestlib.plan.search import Course, Forester
+from forestlib.plan.stock import total
+from forestlib.plan.terms import LEAST_INTEREST
+
+
+@dataclass(frozen=True, eq=False)
+class Rivals:
+    """The `courses`: "plan", "nothing", "limit", "other" and, for an even-aged stand, "rotation"."""
+
+    forester: Forester
+    courses: dict[str, Course]
+    other_goal: str
+    limit: float
+    """The diameter (cm) over which the course "limit" fells every tree."""
+
+    @property
+    def large(self) -> int:
+        """The first class of the trees that are counted as large: 50 cm, or where today's largest five begin."""
+        stock = self.forester.stock
+        larger = stock.stems.sum(axis=0)[::-1].cumsum()[::-1]
+        return min(int(np.searchsorted(stock.classes.edges, 50)), max(int((larger >= 5).sum()) - 1, 1))
+
+    def to_frame(self) -> pd.DataFrame:
+        """A column for each course: what it brings, and what it leaves at the end of the years shown."""
+        return pd.DataFrame({name: self._figures(course) for name, course in self.courses.items()})
+
+    def _figures(self, course: Course) -> dict[str, float]:
+        stock, planner, cuts = self.forester.stock, self.forester.planner, course.cuts
+        today, shown = stock.by_kind(), cuts.years <= SHOWN + 1e-9
+        main = today >= min(0.05 * stock.area, today.max())
+        return {
+            "npv": cuts.npv,
+            "income_now": cuts.income[0],
+            "income": cuts.income[shown].sum(),
+            "volume_cut": total(cuts.harvest[shown], stock.volumes).sum(),
+            "volume": float(total(course.end, stock.volumes)),
+            "value": float(total(course.end, np.maximum(planner.prices, 0) * planner.saleable)),
+            "carbon": float(total(course.end, stock.carbon)),
+            "large": course.end[:, self.large :].sum(),
+            "worst": (stock.by_kind(course.end)[main] / today[main]).min(),
+        }
+
+    def mixtures(self) -> pd.DataFrame:
+        """The basal area of each kind: today, and at the end of each course."""
+        stock = self.forester.stock
+        ends = {name: stock.by_kind(course.end) for name, course in self.courses.items()}
+        table = pd.DataFrame({"today": stock.by_kind()} | ends)
+        newcomers = [
+            kind for kind in table.index if kind not in stock.members and table.loc[kind].max() >= 0.05
+        ]
+        return table.loc[[*stock.members, *newcomers]]
+
+
+def find_rivals(forester: Forester, plan: Course, even_aged: bool) -> Rivals:
+    """No cuts, a plain diameter limit and the other goal, and for an `even_aged` stand the rotation."""
+    planner, goal = forester.planner, forester.rules.goal
+    other_goal = "income" if goal == "sustain" else "sustain"
+    other = forester.best(other_goal, exact=False)
+    if goal == "sustain" and other.cuts.npv < plan.cuts.npv:  # what sustains the forest is open to income too
+        other = forester.course(
+            other_goal, plan.timing, planner.plan(other_goal, plan.timing, plan.found.shares)
+        )
+    limit, by_limit = planner.diameter_limit(plan.timing)
+    courses = {
+        "plan": plan,
+        "nothing": forester.course(None, plan.timing, planner.problem(None, plan.timing).plan(0)),
+        "limit": forester.course(None, plan.timing, by_limit),
+        "other": other,
+    }
+    if even_aged and goal != "rotation" and planner.interest >= LEAST_INTEREST:
+        courses["rotation"] = forester.best("rotation")
+    return Rivals(forester, courses, other_goal, limit)

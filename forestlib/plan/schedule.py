@@ -1,0 +1,76 @@
+"""The stand and its cuts as tables, metric and per hectare."""
+
+import numpy as np
+import pandas as pd
+
+from forestlib.checks import Floats
+from forestlib.plan.market import Market
+from forestlib.plan.marking import by_product, poor_first
+from forestlib.plan.search import Course, Forester
+from forestlib.plan.stand import Stand
+from forestlib.plan.stock import total
+
+
+def _years(course: Course) -> Floats:
+    years = course.cuts.years[: course.shown]
+    return years.round().astype(int) if np.allclose(years, years.round()) else years
+
+
+def _stands(forester: Forester, course: Course) -> dict[str, Floats]:
+    """The stand before each cut shown, after it, and in that year if it had never been cut."""
+    steps = np.round(_years(course) / forester.model.step).astype(int)
+    before, after = course.cuts.stems[: course.shown], course.cuts.remaining[: course.shown]
+    return {"before": before, "after": after, "uncut": forester.planner.uncut[steps]}
+
+
+def by_cut(stand: Stand, forester: Forester, course: Course) -> pd.DataFrame:
+    """A row for each cut shown. Sawtimber is in board feet if there is a log rule."""
+    stock, market, stands = forester.stock, forester.market, _stands(forester, course)
+    felled = course.cuts.harvest[: course.shown] * stock.volumes
+    table = pd.DataFrame(
+        {
+            "year": _years(course),
+            "basal_area_before": total(stands["before"], stock.areas),
+            "basal_area_after": total(stands["after"], stock.areas),
+            "volume_before": total(stands["before"], stock.volumes),
+            "volume_cut": total(felled, 1),
+            "volume_uncut": total(stands["uncut"], stock.volumes),
+            "income": course.cuts.income[: course.shown],
+            "sawtimber_cut": total(felled, market.board_feet if market.terms.log_rule else market.sawlogs),
+            "pulp_cut": total(felled, 1 - market.sawlogs),
+        }
+    )
+    # Today's cut is of known trees.
+    today = by_product(poor_first(market, course.cuts.harvest[0]), market)
+    table.loc[0, ["sawtimber_cut", "pulp_cut"]] = today["cut"].to_numpy()
+    return (
+        table.assign(calendar_year=stand.terms.plan_year + table["year"]) if stand.terms.plan_year else table
+    )
+
+
+def by_species(stand: Stand, forester: Forester, course: Course) -> pd.DataFrame:
+    """A row for each cut shown and each of the model's species and groups."""
+    stock, stands = forester.stock, _stands(forester, course)
+    areas = {f"basal_area_{key}": (each * stock.areas).sum(axis=2).ravel() for key, each in stands.items()}
+    index = pd.MultiIndex.from_product([_years(course), stock.kinds], names=["year", "species"])
+    table = pd.DataFrame(areas, index).reset_index()
+    return table.assign(name=table["species"].map(stand.called))
+
+
+def inventory(market: Market, edges: Floats, smallest_cut: float) -> tuple[pd.DataFrame, Floats]:
+    """What stands, by kind and in up to five ranges of the sizes `edges`; and those ranges' lower edges (cm)."""
+    stock = market.stock
+    sizes = np.maximum(np.searchsorted(edges, stock.trees["dbh_cm"] + 1e-6) - 1, 0)
+    count = sizes.max() + 1
+    span = 2 if count <= 10 else 3 if count <= 15 else 4
+    lower = edges[:count:span][:5]
+    stems = np.zeros((len(stock.kinds), len(lower)))
+    np.add.at(stems, (stock.trees["kind"], np.minimum(sizes // span, 4)), stock.trees["stems"])
+    saleable = stock.classes.edges >= smallest_cut - 1e-9
+    table = pd.DataFrame(stems, stock.kinds, [f"stems_from_{edge:g}_cm" for edge in lower]).assign(
+        stems=stock.stems.sum(axis=1),
+        basal_area=stock.by_kind(),
+        volume=(stock.stems * stock.volumes).sum(axis=1),
+        value=(stock.stems * np.maximum(market.prices, 0) * saleable).sum(axis=1),
+    )
+    return table.loc[list(stock.members)], lower

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+import forestlib as fl
+from forestlib.plan import marking
+
+QUICK = {"growth_from": "norway", "cycle": 30, "bootstrap_samples": 0}
+
+
+@pytest.fixture(scope="module")
+def graded(cruise, tmp_path_factory):
+    prices = tmp_path_factory.mktemp("prices") / "prices.csv"
+    prices.write_text("product,grade,price\nsawlogs,A,120\nsawlogs,B,60\npulp,,15\n")
+    turn = np.arange(len(cruise)) % 5
+    trees = cruise.assign(grade=np.where(turn < 2, "A", "B"), cull=turn == 4)
+    return fl.plan_harvest(trees, prices=prices, **QUICK)
+
+
+def test_no_good_stem_goes_while_a_poorer_one_of_its_class_stays(graded):
+    trees = graded.marked.assign(share=lambda each: each["cut_stems"] / each["stems"])
+    trees["quality"] = trees["grade"].map({"A": 2, "B": 1}).mask(trees["cull"], 0)
+    assert trees["share"].between(0.01, 0.99).any()
+    for _, cell in trees.groupby(["kind", "class"]):
+        best_felled = cell["quality"][cell["share"] > 0].max()
+        assert (cell["share"][cell["quality"] < best_felled] > 1 - 1e-9).all()
+
+
+def test_the_first_cut_brings_what_its_marked_trees_do(graded):
+    revenue = graded.marked["cut_volume"] @ graded.market.trees["price"]
+    assert graded.to_frame()["income"][0] == pytest.approx(revenue - graded.market.fixed_cost)
+    assert graded.to_frame()["income"][0] < graded.course.found.income[0]
+    assert graded.products["cut"].sum() == pytest.approx(graded.to_frame()["volume_cut"][0])
+
+
+def test_marking_names_real_species_where_the_model_has_groups(cruise, saved):
+    rare = np.array([f"rare {i % 16}" for i in range(len(cruise))])
+    trees = cruise.assign(species=np.where(np.arange(len(cruise)) % 3 == 0, rare, cruise["species"]))
+    plan = fl.plan_harvest(trees, **QUICK)
+    assert plan.market.stock.groups and set(plan.marking["species"]) == set(trees["species"])
+    assert plan.marking["cut_stems"].sum() == pytest.approx(plan.course.cuts.harvest[0].sum())
+    section = saved(plan).text.partition("Which trees to mark")[2].partition("The next cuts")[0]
+    assert "rare " in section and "others" not in section
+
+
+def test_two_inch_classes_lie_around_the_even_inches_and_hold_the_whole_cut(graded):
+    stock = graded.market.stock
+    edges = marking.calliper_edges(stock, "us")
+    np.testing.assert_allclose(edges[1:5] / 2.54, [3, 5, 7, 9])
+    lines = marking.lines(graded.marked, stock, edges)
+    assert lines["cut_volume"].sum() == pytest.approx(graded.to_frame()["volume_cut"][0])

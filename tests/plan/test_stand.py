@@ -1,0 +1,72 @@
+from dataclasses import MISSING, fields
+
+import numpy as np
+import pytest
+
+import forestlib as fl
+from forestlib.inputs.inventory import Inventory
+from forestlib.inputs.parameters import parameters_of
+from forestlib.plan.management import GROUPS, PARAMETERS
+from forestlib.plan.stand import gini, read_stand
+from forestlib.plan.terms import StandTerms
+from forestlib.publish.chapters import load_chapter
+
+
+def stand_of(trees, **terms):
+    return read_stand(Inventory(trees), StandTerms(**terms))
+
+
+def test_the_call_has_the_chapters_parameters_with_their_defaults_and_units():
+    chapter = load_chapter("harvest_plan").parameters
+    assert sorted(chapter) == sorted(PARAMETERS)
+    for group in GROUPS:
+        for item in (item for item in fields(group) if item.name in chapter):
+            default = item.default_factory() if item.default is MISSING else item.default
+            theirs, ours = chapter[item.name], parameters_of(group)[item.name]
+            assert (eval(theirs.default), theirs.choices) == (default, ours.choices), item.name
+            assert ours.unit == theirs.unit or theirs.unit == "degrees north", item.name
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"intrest": 0.02}, "Did you mean 'interest'"),
+        ({"goal": "profit"}, "sustain"),
+        ({"keep_large": 50}, "keep_large is 50"),
+        ({"plan_year": 30}, "no calendar year"),
+        ({"stand": "W"}, "Choose from N and S"),
+        ({"free_species": ["oak"]}, "free_species names 'oak'.*Choose from spruce"),
+    ],
+)
+def test_bad_values_are_refused_by_name(plots, given, message):
+    with pytest.raises(fl.InputError, match=message):
+        fl.plan_harvest(plots, **given)
+
+
+def test_one_stand_has_its_own_trees_and_the_whole_file_for_growth(plots):
+    stand = stand_of(plots, stand="S")
+    own = plots.query("stand == 'S' and year == 2020")
+    assert stand.areas.sum() == pytest.approx(fl.tree_basal_area(own["dbh_cm"]).sum() / 0.3)
+    assert (stand.surveys.plots, stand.everything.plots) == (3, 6)
+
+
+def test_codes_get_names_and_a_users_label_wins(cruise):
+    coded = cruise.replace({"spruce": "316", "pine": "129", "birch": "833", "other": "9999"})
+    stand = stand_of(coded, species_labels={"129": "Weymouth"})
+    assert [stand.called(kind) for kind in ("316", "Weymouth", "9999")] == [
+        "red maple",
+        "Weymouth",
+        "species 9999",
+    ]
+    assert stand.species["Weymouth"].conifer and stand.find("Red Maple", stand.areas.index, "") == "316"
+
+
+def test_a_cohort_is_even_aged_and_a_forest_that_renews_itself_is_not(plantation, cruise):
+    assert stand_of(plantation).even_aged and not stand_of(cruise).even_aged
+    assert not stand_of(plantation, even_aged=False).even_aged
+
+
+def test_gini_is_half_the_mean_difference_over_the_mean():
+    sizes, counts = np.array([3.0, 1, 8]), np.array([2, 5, 1])
+    every = np.repeat(sizes, counts)
+    assert gini(sizes, counts) == pytest.approx(abs(every - every[:, None]).mean() / every.mean() / 2)
