@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: book pdf test test-site test-wheel lint lab
+.PHONY: book pdf test test-site test-wheel lint lab form
 
 book: $(READY)
 	$(BIN)/forestlib build
@@ -24,6 +24,9 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+form: $(READY)
+	$(BIN)/forestlib form
 
 lab: $(READY)
 	$(BIN)/jupyter lab $(LAB_OPTIONS)

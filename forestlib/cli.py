@@ -89,6 +89,10 @@ def _parser() -> argparse.ArgumentParser:
     listing = command("list", _list, "list the chapters, or one chapter's parameters")
     listing.add_argument("chapter", nargs="?")
 
+    form = command("form", _form, "fill in a chapter's parameters, and run it, in the browser")
+    form.add_argument("chapter", nargs="?", default="harvest_plan")
+    form.add_argument("--no-browser", action="store_true", help="only print the form's address")
+
     inspect = command("inspect", _inspect, "show how a tree list is read, and what it adds up to")
     inspect.add_argument("file", type=Path, help="a tree list, stand table or tally sheet")
     with_parameters(inspect)
@@ -190,6 +194,16 @@ def _list(options: argparse.Namespace) -> None:
         for item in members:
             print(item.name.ljust(width) + item.meaning)
             print(" " * width + f"{item.kind}, by default {item.default}")
+
+
+def _form(options: argparse.Namespace) -> None:
+    from forestlib.form import require
+
+    require("voila")
+    require("ipywidgets")
+    from forestlib.form.server import serve
+
+    serve(options.chapter, browse=not options.no_browser)
 
 
 def _inspect(options: argparse.Namespace) -> None:

@@ -1,0 +1,85 @@
+"""One run of a chapter, by the very command, in a process that can be stopped."""
+
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import yaml
+
+from forestlib import progress
+from forestlib.publish.chapters import Chapter
+
+
+def parameter_file(values: Mapping[str, object]) -> str:
+    """The `values` as a file for ``forestlib run -f``."""
+    return yaml.safe_dump(
+        {name: str(value) for name, value in values.items()}, allow_unicode=True, sort_keys=False
+    )
+
+
+class Run:
+    """Starts at once, and writes under `folder`. `heard` gets each stage, and `ended` the error, if there is one."""
+
+    def __init__(
+        self,
+        chapter: Chapter,
+        values: Mapping[str, object],
+        folder: Path,
+        heard: Callable[[str], None],
+        ended: Callable[["Run", str], None],
+    ) -> None:
+        self.values, self.out, self.stopped = values, folder / "report", False
+        shutil.rmtree(folder, ignore_errors=True)
+        # The folder is a book of this one chapter, so the command finds it whichever edition it comes from.
+        (folder / "notebooks").mkdir(parents=True)
+        files = {f"notebooks/{chapter.name}.ipynb": chapter.source, "parameters.yaml": parameter_file(values)}
+        for name, content in (files | {"_config.yml": "# forestlib", "_toc.yml": ""}).items():
+            (folder / name).write_text(content, encoding="utf-8")
+        self._process = subprocess.Popen(
+            [
+                sys.executable,
+                "-m",
+                "forestlib",
+                "run",
+                chapter.name,
+                "-f",
+                "parameters.yaml",
+                "--out",
+                "report",
+            ],
+            cwd=folder,
+            env=os.environ | {progress.WANTED: "1", "TMPDIR": str(folder), "PYTHONIOENCODING": "utf-8"},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+            errors="replace",
+        )
+        threading.Thread(target=self._watch, args=(heard, ended), daemon=True).start()
+
+    def _watch(self, heard: Callable[[str], None], ended: Callable[["Run", str], None]) -> None:
+        said = ""
+        for line in self._process.stderr or ():
+            if line.startswith(progress.MARK):
+                heard(line.removeprefix(progress.MARK).strip())
+            else:
+                said += line
+        problem = said.partition("forestlib: ")[2] or said or "The run ended without a word. Try again."
+        ended(self, problem.strip() if self._process.wait() else "")
+
+    def stop(self) -> None:
+        """End the command and its kernel."""
+        self.stopped = True
+        if self._process.poll() is None:
+            with suppress(psutil.Error):
+                command = psutil.Process(self._process.pid)
+                command.suspend()  # or it might start its kernel just now
+                for process in *command.children(recursive=True), command:
+                    with suppress(psutil.Error):
+                        process.kill()
