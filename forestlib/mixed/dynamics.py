@@ -6,7 +6,6 @@ than its arithmetic. So whatever does not depend on the stand is worked out once
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -39,31 +38,16 @@ class Dynamics:
         self.dense, self.thinning = self_thinning
         self.all_species = np.ones(count)
 
-        # Crowding is linear in the stems of each class, so one product gives it for every species and class.
-        higher = np.tri(sizes, k=-1)[:, None, :]
-
-        def crowding(rate: Regression) -> Floats:
-            slopes = rate.of("bal", species[:, None]) * higher + rate.of("ba", species[:, None])
-            return (self.areas[:, None, None] * slopes).reshape(sizes, -1)
-
-        self.grow_slopes, self.die_slopes = crowding(increment), crowding(mortality)
-        slopes = [self.grow_slopes, self.die_slopes]
-        bases = [rate.by_size(species[:, None], classes.midpoints).ravel() for rate in (increment, mortality)]
-        self.rank_slopes: Floats | None = (
-            None  # from each class's squared rank to the sums of terms for growth
+        # From the stems of each class to three basal areas for each: of higher classes, of the whole stand, and
+        # of those with half of its own, which over the whole is its rank.
+        higher, rates, rows = np.tri(sizes, k=-1), (increment, mortality), species[:, None]
+        self.crowding = self.areas[:, None] * np.hstack(
+            [higher, np.ones(higher.shape), higher + np.eye(sizes) / 2]
         )
-        if "rank2" in increment.coefficients:
-            self.above = self.areas[:, None] * (np.tri(sizes, k=-1) + np.eye(sizes) / 2)
-            self.whole = np.outer(self.areas, np.ones(sizes))
-            self.rank_slopes = (np.eye(sizes)[:, None] * increment.of("rank2", species[:, None])).reshape(
-                sizes, -1
-            )
-            slopes += [self.above, self.whole]
-            bases += [np.zeros(sizes), np.full(sizes, EMPTY)]
-        # The same product gives the two parts of each rank, and last the stand's basal area.
-        self.slopes, self.bases = np.hstack([*slopes, self.areas[:, None]]), np.concatenate([*bases, [0.0]])
-        cells = count * sizes
-        self.parts = [(..., slice(*ends)) for ends in pairwise([0, cells, 2 * cells, 2 * cells + sizes, -1])]
+        self.ranked = "rank2" in increment.coefficients
+        # A row for each species' increment, and then one for each species' death.
+        self.slopes = np.block([[rate.of(term, rows) for term in ("bal", "ba", "rank2")] for rate in rates])
+        self.bases = np.vstack([rate.by_size(rows, classes.midpoints) for rate in rates])
 
         def stand_terms(rate: Regression) -> Floats:
             """Rows for ba, each share, and the logarithms of both."""
@@ -77,14 +61,17 @@ class Dynamics:
 
     def totals(self, stems: Floats) -> tuple[Floats, Floats, Floats]:
         """The sums of terms for the increment and for death, and the stand's basal area."""
-        sums = (self.all_species @ stems).dot(self.slopes)
+        terms, count = self._areas_around(stems), len(self.all_species)
+        if self.ranked:
+            rank = terms[..., 2, :]
+            rank /= terms[..., 1, :] + EMPTY
+            rank *= rank
+        sums = self.slopes @ terms
         sums += self.bases
-        growth, death, above, whole = self.parts
-        growing = sums[growth]
-        if self.rank_slopes is not None:
-            rank = sums[above] / sums[whole]
-            growing = growing + (rank * rank).dot(self.rank_slopes)
-        return growing.reshape(stems.shape), sums[death].reshape(stems.shape), sums[..., -1]
+        return sums[..., :count, :], sums[..., count:, :], terms[..., 1, 0]
+
+    def _areas_around(self, stems: Floats) -> Floats:
+        return (self.all_species @ stems).dot(self.crowding).reshape(*stems.shape[:-2], 3, -1)
 
     def spared(self, basal_area: Floats) -> Floats:
         """The share of the trees that self-thinning leaves."""
@@ -138,24 +125,27 @@ class Dynamics:
         spared, thins = self.spared(area)[:, None, None], self.thinning * (area > self.dense)
         living, free = (1 - dead) * spared, increment * self.reach
         free_slope = path * self.grow_link[1](growing, increment) * self.reach
-        loss = path * self.die_link[1](dying, dead) * spared
+        loss = -path * self.die_link[1](dying, dead) * spared
         if self.survivors_grow:
             by_living = np.minimum(free, 1.0)
             up, by_growth = by_living * living, free_slope * (free < 1) * living
         else:
             by_living = 1.0 * (free > living)
             up, by_growth = np.minimum(free, living), free_slope * (1 - by_living)
-        slowing = self._crowding_of_growth(path, area)
+        crowding_slopes, by_term = self._crowding_slopes(path), self.slopes.T.copy()
         seeding = self._recruit_slopes(path)
         gain = np.zeros(path.shape[1:])
         flat_gain = gain.reshape(-1)[:-1]
+        of_sums = np.zeros(self.bases.shape)
+        of_growth, of_death = np.split(of_sums, 2)
 
         def earlier(step: int, values: Floats) -> Floats:
             flat = values.reshape(-1)
             np.subtract(flat[1:], flat[:-1], out=flat_gain)  # meaningless in a top class, where none move
-            crowding = slowing(step, (gain * by_growth[step]).reshape(-1))
             life = values + gain * by_living[step]
-            crowding -= self.die_slopes.dot((life * loss[step]).reshape(-1))
+            np.multiply(gain, by_growth[step], out=of_growth)
+            np.multiply(life, loss[step], out=of_death)
+            crowding = crowding_slopes[step].dot(by_term.dot(of_sums).reshape(-1))
             if thins[step]:
                 crowding -= thins[step] * np.vdot(life, path[step] * living[step]) * self.areas
             seeds = values[:, 0].dot(seeding[step])[:, None] * self.areas
@@ -163,17 +153,15 @@ class Dynamics:
 
         return earlier
 
-    def _crowding_of_growth(self, path: Floats, area: Floats) -> Callable[[int, Floats], Floats]:
-        """From a step and the value of each sum of terms for growth, to that of one more tree in each class."""
-        if self.rank_slopes is None:
-            return lambda _, values: self.grow_slopes.dot(values)
-        slopes, sizes = np.vstack([self.grow_slopes, self.rank_slopes]), len(self.areas)
-        area = area[:, None, None] + EMPTY
-        rank = (self.all_species @ path).dot(self.above)[:, None] / area
-        causes = np.empty((len(path), sizes, 2 * sizes))
-        causes[..., :sizes] = np.eye(sizes)
-        np.multiply(self.above - self.whole * rank, 2 * rank / area, out=causes[..., sizes:])
-        return lambda step, values: causes[step].dot(slopes.dot(values))
+    def _crowding_slopes(self, path: Floats) -> Floats:
+        """How one more tree of a class changes each class's three terms: (step, cause, term × class)."""
+        slopes = np.tile(self.crowding, (len(path), 1, 1))
+        if self.ranked:
+            _, whole, above = np.split(self._areas_around(path), 3, axis=1)
+            rank, of_rank = above / (whole + EMPTY), slopes[..., -len(self.areas) :]
+            of_rank -= self.areas[:, None] * rank
+            of_rank *= 2 * rank / (whole + EMPTY)
+        return slopes
 
     def _recruit_slopes(self, path: Floats) -> Floats:
         """How each species' ingrowth changes with each species' basal area: (step, recruit, cause)."""

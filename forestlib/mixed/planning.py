@@ -44,7 +44,7 @@ class Planner:
     after it each `main` species has the share `keep_species` of its basal area. Each `rare` one has the share
     `keep_rare`, or the optimiser would spare the main ones by felling all the rest. Where the uncut forest
     would hold less than today's, those shares are of that, so a plan always exists. And each cut leaves the
-    share `keep_large` of every class of a main species' large trees, or it would take the best and leave the rest.
+    share `keep_large` of every class of a kept species' large trees, or it would take the best and leave the rest.
     """
 
     model: MixedModel
@@ -65,8 +65,8 @@ class Planner:
     keep_species: float
     keep_rare: float
     keep_large: float = 0.0
-    large_from: float = 50.0
-    """The diameter (cm) from which a tree is large."""
+    large_from: float = 25.0
+    """The diameter (cm) from which a tree is large. Set it high, and trees are felled just before they reach it."""
 
     @property
     def horizon(self) -> int:
@@ -121,7 +121,7 @@ class Planner:
         if goal == "sustain" and "keep_large" not in without:
             classes = self.model.classes
             large = classes.edges + classes.width > self.large_from + 1e-9
-            problem.most = 1 - self.keep_large * np.outer(self.main, large)
+            problem.most = 1 - self.keep_large * np.outer(self.main | self.rare & (self.keep_rare > 0), large)
         return problem
 
     def plan(self, goal: str, timing: Timing, start: Floats | float | None = None) -> CuttingPlan:
@@ -133,7 +133,7 @@ class Planner:
     ) -> tuple[Timing, CuttingPlan, dict[float, float]]:
         """The best timing and its `plan`, and about what each cycle that was tried is worth.
 
-        Cycles are tried in order until the value falls, each from the cuts of the one before. Only those
+        Longer cycles are tried until the value falls, and then shorter ones, each from the cuts of the nearest. Only those
         that come close to the best are worked out. A stand that has little to give today may wait.
         """
         checks.choice("goal", goal, GOALS)
@@ -144,7 +144,7 @@ class Planner:
         def value(timing: Timing) -> float:
             if timing not in tried:
                 problems[timing] = problem = self.problem(goal, timing)
-                last = next(reversed(tried), None)
+                last = min(reversed(tried), key=lambda other: abs(other.cycle - timing.cycle), default=None)
                 start = carry_over(tried[last], problems[last], problem) if last else (LIGHT, None)
                 tried[timing] = Search(problem, SKETCH).estimate(*start)
             return tried[timing].npv
@@ -156,11 +156,14 @@ class Planner:
                     plans[timing] = refine(problems[timing], found.shares, found.multipliers, tolerance)
             return max(plans.items(), key=lambda item: item[1].npv)
 
-        for i, cycle in enumerate(cycles):
-            if value(Timing(cycle)) < 0.995 * max(map(value, tried)) and i >= 2:
-                break
+        usual = min(len(cycles) - 1, int(goal == "sustain"))  # what may be stripped is best cut often
+        for onwards in cycles[usual:], cycles[usual::-1]:
+            for cycle in onwards:
+                if value(Timing(cycle)) < 0.995 * max(map(value, tried)):
+                    break
         timing, plan = finish()
         values = {each.cycle: max(plans.get(each, found).npv, 0) for each, found in tried.items()}
+        values = dict(sorted(values.items()))
         made = plan.years[plan.harvest.any(axis=(1, 2))]
         if made.size and plan.income[0] <= 2 * self.fixed_cost:
             stride = self.model.step * max(round(5 / self.model.step), 1)
@@ -180,14 +183,19 @@ class Planner:
 
     def limit_costs(self, goal: str, timing: Timing, plan: CuttingPlan) -> dict[str, float]:
         """What the plan would gain without each limit, while the others hold."""
-        names = np.array(self.problem(goal, timing).limits.names)
-        bounds = {"retain": self.retain, "keep_large": self.keep_large if goal == "sustain" else 0}
-        costs = dict.fromkeys([*map(str, names), "retain"], 0.0)
-        binding = {*map(str, names[plan.limit_prices.any(axis=0)]), *filter(bounds.get, bounds)}
+        problem = self.problem(goal, timing)
+        names = np.array(problem.limits.names)
+        costs = dict.fromkeys([*problem.limits.names, "retain"], 0.0)
+        # Lifting a floor gains at most its price times its height, so a cheap one needs no search.
+        floors = problem.limits.floors(plan.stems.reshape(len(plan.years), -1) @ problem.limits.weights)
+        most = (plan.limit_prices * floors).sum(axis=0)
+        binding = {name for name in costs if most[names == name].sum() > NOISE * plan.npv}
+        bounds = {"retain": self.retain > 0, "keep_large": problem.most.min() < 1}
+        binding |= {name for name, holds in bounds.items() if holds}
         for name in sorted(binding):
             search = Search(self.problem(goal, timing, [name]), SKETCH)
             gain = search.estimate(plan.shares, plan.limit_prices[:, names != name]).npv - plan.npv
-            costs[name] = gain if gain > NOISE * plan.npv else 0.0
+            costs[name] = float(gain) if gain > NOISE * plan.npv else 0.0
         return costs
 
     def diameter_limit(self, timing: Timing) -> tuple[float, CuttingPlan]:
@@ -230,5 +238,5 @@ class Planner:
         )
         problem.allowed = problem.allowed & (np.arange(len(shares)) > cut)[:, None, None]
         problem.settled = shares
-        ruled = refine(problem, plan.shares, plan.limit_prices, ROUGH)
+        ruled = refine(problem, plan.shares, plan.limit_prices, SKETCH)
         return rule.set_axis(pd.Index(self.model.species, name="species"))[shares[cut].any(axis=1)], ruled

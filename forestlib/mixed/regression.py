@@ -27,7 +27,10 @@ LINKS: dict[str, tuple[Callable[[Floats], Floats], Callable[[Floats, Floats], Fl
     "linear": (lambda total: np.maximum(total, 0.0), lambda total, _: np.heaviside(total, 0.0)),
     "log": (np.exp, lambda _, rate: rate),
     "logit": (expit, lambda _, rate: rate * (1 - rate)),
-    "hazard": (lambda total: 1 - np.exp(-np.exp(total)), lambda total, _: np.exp(total - np.exp(total))),
+    "hazard": (
+        lambda total: 1 - np.exp(-np.exp(total)),
+        lambda total, rate: np.exp(np.minimum(total, 50)) * (1 - rate),
+    ),
 }
 # For the links of a rate of death: the share that lives.
 SURVIVAL: dict[str, Callable[[Floats], Floats]] = {

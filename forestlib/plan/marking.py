@@ -35,7 +35,7 @@ def poor_first(market: Market, harvest: Floats) -> pd.DataFrame:
 def _ranks(market: Market) -> pd.Series:
     """A number for each tree's quality, lowest for the poorest: by its grade's price, or as 1, 2, 3 and A, B, C."""
     trees, prices = market.stock.trees, market.buyer.prices.grades
-    grades = trees["grade"].map(grade_key)
+    grades = trees["grade"].map({grade: grade_key(grade) for grade in trees["grade"].unique()})
     ordered = sorted(grade for grade in grades.unique() if len(grade) == 1)
     ranks = {grade: -1.0 - place for place, grade in enumerate(ordered)}
     if prices:

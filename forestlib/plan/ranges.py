@@ -77,7 +77,9 @@ def first_cuts(forester: Forester, course: Course, fit: MixedFit) -> list[float]
         planner = replace(forester.planner, model=forester.model.scaled(growth=level))
         if course.felling_year is None:
             problem = planner.problem(forester.rules.goal, course.timing)
-            shares = Search(problem, SKETCH).estimate(course.found.shares, course.found.limit_prices).shares
+            shares = (
+                Search(problem, 2 * SKETCH).estimate(course.found.shares, course.found.limit_prices).shares
+            )
             harvest = problem.plan(problem.run(shares, restrain=True).shares).harvest[first]
         else:
             plan = fell_standing(planner, course.timing.cycle, forester.land_value).plan

@@ -16,7 +16,6 @@ from forestlib.plan.marking import poor_first
 from forestlib.plan.stock import Stock, total
 from forestlib.plan.terms import LEAST_INTEREST, Rules
 
-LARGE = 30.0, 50.0  # cm: trees are large from the middle of the stand's basal area, within these bounds
 SEEDLING_YEARS = 5  # until a planted tree reaches breast height
 PLANTED_AREA = 15  # m²/ha: the most that a planted stand holds in the model's first class
 
@@ -72,9 +71,6 @@ class Forester:
         """The limits, with each default worked out for this stand."""
         stock, rules, areas = self.stock, self.rules, self.stock.by_kind().to_numpy()
         kept, main = (areas > 0) & ~stock.kinds.isin(self.freed), areas >= rules.main_share * stock.area
-        from_top = (stock.stems * stock.areas).sum(axis=0)[::-1].cumsum()[::-1]
-        middle = stock.classes.edges[from_top >= stock.area / 2].max()
-        large = np.clip(middle, *LARGE) if rules.large_from is None else rules.large_from
         return Planner(
             self.model,
             stock.stems,
@@ -93,7 +89,7 @@ class Forester:
             keep_species=rules.keep_species,
             keep_rare=rules.keep_species / 2 if rules.keep_rare is None else rules.keep_rare,
             keep_large=rules.keep_large,
-            large_from=float(stock.classes.edges[max(int(stock.classes.classify(large)), 0)]),
+            large_from=rules.large_from,
         )
 
     @property

@@ -111,7 +111,7 @@ class Rules:
     keep_species: float = 0.5  # (fraction)
     keep_rare: float | None = None  # (fraction)
     keep_large: float = 0.5  # (fraction)
-    large_from: float | None = None  # (cm)
+    large_from: float = 25  # (cm)
     main_share: float = 0.05  # (fraction)
     free_species: list[str] = field(default_factory=list)
     planted_stems: float = 1800  # (stems/ha)

@@ -30,7 +30,7 @@ def test_the_quick_search_finds_what_a_thorough_one_does(sustained):
 def test_no_cut_takes_more_than_half_of_a_main_species_large_trees(sustained, plots):
     def most_taken(plan):
         planner, cuts = plan.forester.planner, plan.course.cuts
-        large = np.outer(planner.main, planner.model.classes.edges >= planner.large_from)
+        large = np.outer(planner.main | planner.rare, planner.model.classes.edges >= planner.large_from)
         return (cuts.harvest[:, large] / np.maximum(cuts.stems[:, large], 1e-9)).max()
 
     free = fl.plan_harvest(plots, keep_large=0, cycle=sustained.course.timing.cycle)
