@@ -94,9 +94,14 @@ class Report(Draft):
         name = self._stand.called(kind)
         return kind if name.casefold() in (kind.casefold(), f"species {kind}") else f"{name} ({kind})"
 
-    def members(self, kind: str) -> str:
-        """The real species of one of the model's kinds."""
-        return self._in_table(self._stock.members[kind])
+    def felled_by(self, rule: pd.DataFrame) -> pd.Series:
+        """For each kind of a simple `rule`, the real species that have trees above its diameter."""
+        largest = self._stock.trees.groupby("species")["dbh_cm"].max()
+        names = {}
+        for kind, diameter in rule["diameter"].items():
+            members = self._stock.members[kind]
+            names[kind] = self._in_table([each for each in members if largest[each] >= diameter] or members)
+        return pd.Series(names)
 
     def _in_table(self, species: Sequence[str]) -> str:
         return self.with_code(species[0]) if len(species) == 1 else self.named(species, len(species))
