@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from forestlib.checks import Floats
+from forestlib.fitting.crowding import ALL_TREES
 from forestlib.plan.market import Market
 from forestlib.plan.marking import by_product, poor_first
 from forestlib.plan.search import Course, Forester
@@ -73,4 +74,5 @@ def inventory(market: Market, edges: Floats, smallest_cut: float) -> tuple[pd.Da
         volume=(stock.stems * stock.volumes).sum(axis=1),
         value=(stock.stems * np.maximum(market.prices, 0) * saleable).sum(axis=1),
     )
-    return table.loc[list(stock.members)], lower
+    listed = table.loc[[kind for kind in stock.members if kind != ALL_TREES]]
+    return pd.concat([listed, table.sum().to_frame("All").T]).rename_axis("species"), lower
