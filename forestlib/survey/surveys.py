@@ -153,6 +153,8 @@ def link_surveys(
             f"The class that holds the threshold is taken to start at {show('size', threshold)}, with all its stems."
         )
 
+    if trees.attrs.get("lists_deaths"):  # a tree that is no longer listed has left the sample
+        rows["leaves"] |= rows["vanishes"]
     problems = follow(rows, visits, threshold, notes) | {"no diameter again": gone}
     doubtful = {name: rows[found] for name, found in problems.items()} | {"repeated row": repeats}
     shown = list(rows.filter(["plot", "tree", "year", "previous_cm", "dbh_cm"]))

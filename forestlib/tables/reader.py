@@ -18,6 +18,7 @@ from forestlib.tables.workbooks import UNCALCULATED
 from forestlib.wording import name_rows
 
 _HEADER_ROWS = 100
+_YEAR = r"(1[89]|20)\d\d"
 SUMMARY = re.compile(
     r"(grand |sub-?)?(totals?|totale|totales|totaal|sum|summe|suma|somme|soma|gesamt|insgesamt|gesamtsumme|"
     r"mean|average|mittel|mittelwert|media|promedio|moyenne|σ|∑)(:| .*)?"
@@ -127,12 +128,33 @@ def _is_unit_row(row: Iterable[str]) -> bool:
     return units and any(len(text) > 1 or text in "-%" for text in texts)  # a row of single letters is data
 
 
+def _continues(header: NDArray[np.object_], row: NDArray[np.object_]) -> bool:
+    """Whether `row` repeats some of the `header`, and has no number but years."""
+    numbers = [cell for cell in row if read_number(cell) and not re.fullmatch(_YEAR, cell)]
+    return bool(((row == header) & (row != "")).any()) and not numbers
+
+
+def _two_rows(upper: list[str], lower: NDArray[np.object_]) -> list[str]:
+    """Headers from two rows. A year or a unit joins the title above it, and any other name stands alone."""
+    names, title = [], ""
+    for above, below in zip(upper, lower, strict=True):
+        title = above or title
+        if re.fullmatch(_YEAR, below):
+            names.append(f"{title} {below}")
+        else:
+            names.append(_with_unit(title, below.strip("()[]")) if _is_unit_row([below]) else below or above)
+    return names
+
+
 def _table(sheet: Sheet, header: int, totals: bool) -> Table:
     name, notes = sheet.name, list(sheet.notes)
     names, body = list(sheet.cells[header]), sheet.cells[header + 1 :]
     rows = np.arange(len(body)) + header + 2
-    if sheet.separator is None and len(body):  # a header may be merged down over the row of units
+    if sheet.separator is None and len(body) > 1 and _continues(sheet.cells[header], body[0]):
+        # Some headers are merged down over two rows. The others have their units, or their parts, in the second.
         body[0] = np.where(body[0] == sheet.cells[header], "", body[0])
+        if not _is_unit_row(body[0]):
+            names, body[0] = _two_rows(names, body[0]), ""
     filled = body != ""
     counts = filled.sum(axis=1)
     keep = (counts > 0) & (body != sheet.cells[header]).any(axis=1)

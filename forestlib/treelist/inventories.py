@@ -244,6 +244,11 @@ def _fia_layouts(draft: Draft) -> Draft:
         for i in np.argsort(rows["year"].to_numpy(), kind="stable"):
             names[i] = names[places.get(previous[i], i)]
     rows = rows.assign(tree=pd.Series(names, rows.index, object))
+    if (previous != "").any():
+        # At a remeasurement FIA accounts for every tree: so none dies unrecorded, and none grows in without its code.
+        linked = (rows.groupby(["plot", "tree"])["year"].transform("min") < rows["year"]).to_numpy()
+        unexplained = ~linked & ~signs["linked"] & bool(table.find("RECONCILECD"))
+        rows["overlooked"], rows["accounted"] = draft.marked("overlooked") | unexplained, True
     if anew.any():
         draft.layout.note(
             f"{counted(anew.sum(), 'plot was', 'plots were')} laid out anew: no tree is followed across that."

@@ -93,6 +93,8 @@ class Layout:
         """The unit that the user has given the column of `role`, or else that of the dialect's own column."""
         header = self[role]
         own = self.dialect and key(header) in key(self.dialect.columns.get(role, ""))
+        if self.dialect and self.dialect.units["dbh"] == "in" and self.options.diameter_unit in ("cm", "mm"):
+            own = False  # a US inventory's columns, filled in with metric numbers
         return self.given_units.get(header) or (
             self.dialect.units.get(role, "") if self.dialect and own else ""
         )

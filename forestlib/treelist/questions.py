@@ -16,10 +16,15 @@ class Choice:
     parameters: Mapping[str, object]
 
     def __str__(self) -> str:
-        values = (
-            f"{called(name)} {json.dumps(v, ensure_ascii=False)}" for name, v in self.parameters.items()
-        )
-        return f"{self.label}: give {' and '.join(values)}"
+        steps = [
+            f"leave out {called(name)}" if value is None else f"give {called(name)} {_typed(value)}"
+            for name, value in self.parameters.items()
+        ]
+        return f"{self.label}: {' and '.join(steps)}"
+
+
+def _typed(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
 
 
 def role_choice(label: str, role: str, entry: str | list[str]) -> Choice:

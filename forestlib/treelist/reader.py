@@ -151,6 +151,8 @@ def _tidy(draft: Draft) -> pd.DataFrame:
         "unit_assumed": not draft.sizes.unit,
         "named": tuple(role for role in sorted(layout.named) if role in layout),
     }
+    if "accounted" in draft.rows:
+        trees.attrs["lists_deaths"] = True
     if layout.dialect:
         trees.attrs |= {"dialect": layout.dialect.name, "threshold": layout.dialect.threshold}
     return trees

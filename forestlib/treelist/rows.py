@@ -140,7 +140,17 @@ def settle_rows(draft: Draft) -> Draft:
         raise InputError(f"{table.name} has no diameter in the column {layout['dbh']!r}. Fill it in.")
     blank = rows["dbh_cm"].isna().to_numpy() & ~draft.marked(*_GONE)
     empty = draft.marked("empty")
-    if blank.any():
+    if (
+        "lower_cm" in rows
+        and (classless := blank & (rows.filter(["stems", "stems_per_ha"]) > 0).any(axis=1)).any()
+    ):
+        layout.guess(
+            layout["dbh"],
+            f"The count in {name_rows(np.unique(rows.index[classless]))} has no class, and is left out as a total.",
+        )
+    if "lower_cm" in rows:
+        empty = empty | blank
+    elif blank.any():
         empty = empty | _empty(rows, blank, bool(dialect and dialect.lists_seedlings))
     if empty.any():
         rows["empty"] = empty
@@ -184,7 +194,10 @@ def _empty(rows: pd.DataFrame, blank: Mask, seedlings: bool) -> Mask:
             known = known & (same_day.transform("count") == 0).to_numpy()
     alone = ~rows.filter(["plot", "year"]).duplicated(keep=False).to_numpy() if "plot" in rows else np.False_
     counts = rows.filter(["stems", "stems_per_ha"])
-    several = (rows.filter(["stems"]) > 1).any(axis=1).to_numpy()
+    # A count without a diameter is of trees that were not measured, unless it is the total of the others.
+    stems = rows["stems"].to_numpy() if "stems" in rows else np.ones(len(rows))
+    total = np.isclose(stems, np.nansum(stems[~blank]))
+    several = (stems > 1) & ~total
     nothing = unnamed("species") & (alone | unnamed("tree")) & ~several | (counts == 0).any(axis=1).to_numpy()
     vouched = rows.filter(["unmeasured"]).any(axis=1).to_numpy() & ~(alone & nothing)
     return blank & ~known & ~vouched & (nothing | seedlings)

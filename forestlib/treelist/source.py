@@ -36,9 +36,11 @@ class Source:
         """The table `name` in the same workbook or in a file beside this one, if it has all of `headers`."""
         if self.path is None:
             return None
-        sheets = [title for title in self.table.other_sheets if key(title).endswith(key(name))]
+        own = next(own for own, others in SIDE_TABLES.items() if name in others)
+        titles = key(self.table.sheet).replace(key(own), key(name)), key(name)
+        sheets = [other for title in titles for other in self.table.other_sheets if key(other) == title]
         if sheets:
-            table = read_table(self.path, headers, sheet=min(sheets, key=len))
+            table = read_table(self.path, headers, sheet=sheets[0])
         elif file := side_files(self.path).get(name):
             table = read_table(file, headers)
         else:

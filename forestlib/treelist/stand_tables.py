@@ -52,6 +52,8 @@ def unfold_tally(layout: Layout) -> Layout:
         )
     roles = {name: own for name, own in layout.roles.items() if name not in (*TALLIES, *COUNTS)}
     totals = [header for header in layout.unused if SUMMARY.fullmatch(header.casefold())]
+    for fate in {"dead", "removed"}.intersection(roles) - layout.named if across != "dbh" else ():
+        totals += roles.pop(fate)  # on such a sheet it counts further trees, and marks none of these
     roles |= {across: [label], count: [counts], "ignore": roles.get("ignore", []) + totals}
     return replace(layout, table=replace(table, cells=cells), roles=roles)
 

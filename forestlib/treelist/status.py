@@ -38,9 +38,10 @@ _STILL_ALIVE = re.compile(
     "gesund|sano|sain"
 )
 _LETTERS = {"a": "alive", "l": "alive", "v": "alive", "d": "dead"}
+_TREE = "tree|tr|stem|plant|life|vital|baum|(del?|d)?(arbol|arbre|arvore)|trad|puun"
 _STATUS_NAME = re.compile(
-    r"(tree|stem|plant|life|vital)?"
-    r"(status|state|condition|cond|history|vitality|vitalitat|etat|stato|stav|stan|tila)(cd|code)?"
+    rf"({_TREE})?(stat(us|e|o|ut)?|cond(ition|icion|icao)?|hist(ory)?|vitality|vitalitat|etat|estado|zustand|"
+    rf"situacao|toestand|till?stand|veget|stav|stan|tila)({_TREE})?(cd|code|id|flag)?"
     r"|.*(a?live(or)?dead|dead(or)?a?live).*|ld|состояние"
 )
 _MEANS = {

@@ -35,7 +35,7 @@ _PLOT = re.compile(
 )
 _PART = re.compile(r"(sub)?quad(rat)?(name|id|no)?|q(20|10|5)|(row|line|col|column|grid|cell)(no|id)?")
 _HARMLESS = re.compile(
-    r"[gpql]?[xyz]|lat\w*|lon\w*|crew|team|observer|page|sheet|month|day|plant\w*|birth|establish\w*|class|grade|"
+    r"[gpql]?[xyz]|lat\w*|lon\w*|crew|team|observer|page|sheet|month|day|plant\w*|birth|establish\w*|grade|"
     r"quality|layer|crown|kraft|species|sp|prev\w*|elev\w*|slope|aspect"
 )
 # What foresters note of a living tree of the sample.
@@ -46,6 +46,9 @@ _DESCRIBES = re.compile(
 _MEMBERSHIP = re.compile(
     r"(is)?(in|out|inside|outside|within|off|on)(of)?(the)?(plot|sample|circle|tally|point)?|inout|.*(in|ex)clu[ds].*|"
     r"(border(line)?|buffer|boundary|edge|rand)(tree|zone|baum)?|(ausser|inner)halb|dentro|fuera|hors\w*|tallied|valid"
+)
+_IN_PLOT = re.compile(
+    rf"{_PLOT.pattern}|in(side)?|out(side)?|within|boundary|buffer|sampled?|tall(y|ied)|use|keep"
 )
 FEW = 8  # codes
 
@@ -60,13 +63,13 @@ class Unused(NamedTuple):
     def called(self, pattern: re.Pattern[str]) -> bool:
         return any(map(pattern.fullmatch, words(self.header)))
 
-    def numbers(self) -> Floats | None:
-        """The column's values, if all are numbers of zero or more."""
-        found = [read_number(text) for text in self.texts[:5000]]
-        if len(self.texts) > 5000 or not all(found):
+    def numbers(self, rows: Mask) -> Floats | None:
+        """The column's values in `rows`, if all are numbers of zero or more."""
+        if len(self.texts) > 5000 or not rows.any():
             return None
-        values = np.array([number.with_point or number.with_comma or 0 for number in found if number])
-        return values[self.codes] if values.min() >= 0 else None
+        found = map(read_number, self.texts)
+        values = np.array([(n.with_point or n.with_comma or 0) if n else -1 for n in found])[self.codes[rows]]
+        return values if values.min() >= 0 else None
 
 
 def judge_unused(draft: Draft) -> Draft:
@@ -78,9 +81,8 @@ def judge_unused(draft: Draft) -> Draft:
     columns = [Unused(header, *pd.factorize(cells[header].to_numpy())) for header in cells]
     if len(rows) == len(listed) and "tree" in rows and "clump" not in rows:
         _query_restarts(layout, rows, columns)
-    follows_trees = (
-        "age" in rows and "year" not in rows and ("tree" not in rows or not rows["tree"].is_unique)
-    )
+    by_age = set(rows.filter(["age", "year", "plot"])) == {"age"}
+    follows_trees = by_age and ("tree" not in rows or not rows["tree"].is_unique)
     if layout.dialect or follows_trees:
         return draft  # a table of diameter by age has no plot to add up
     living = ~rows.filter(["dead", "removed", "outside"]).any(axis=1).to_numpy()
@@ -90,8 +92,9 @@ def judge_unused(draft: Draft) -> Draft:
         if "tree" not in layout.named | set(rows):
             _query_numbering(layout, rows, column)
         if not column.called(_HARMLESS):
-            _query_weight(layout, rows, column)
-            _query_groups(layout, rows, column)
+            if "class" not in words(column.header):
+                _query_weight(layout, rows[living], column.header, column.numbers(living))
+                _query_groups(layout, rows, column)
             if not layout.is_asked(column.header) and not column.called(_DESCRIBES):
                 _doubt(layout, rows, living, column)
     return draft
@@ -134,7 +137,10 @@ def _query_status(draft: Draft, rows: pd.DataFrame, living: Mask, column: Unused
     """Ask if the column's name, its words, or what becomes of its trees say that some of them do not count."""
     layout, header = draft.layout, column.header
     texts = column.texts[np.unique(column.codes[living])]
-    if 1 < len(texts) <= 3 and _MEMBERSHIP.fullmatch(key(header)):
+    said = set(map(code, texts[:4]))
+    two_ways = len(said) == 2 and (said <= YES | NO | {""} and column.called(_IN_PLOT) or "out" in said)
+    of_trees = two_ways and not _within_visits(rows, column.codes)
+    if of_trees or 1 < len(texts) <= 3 and _MEMBERSHIP.fullmatch(key(header)):
         layout.ask(codes_question(layout, header, "may say which trees belong to the plot.", "outside"))
     # "prev" is what the tree was, and "mark" what it is meant to become.
     if layout.named & {"status", "dead", "alive"} or re.match("prev|mark", key(header)):
@@ -189,16 +195,18 @@ def _sign_of_death(draft: Draft, header: str) -> str:
     return ""
 
 
-def _query_weight(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
+def _query_weight(layout: Layout, rows: pd.DataFrame, header: str, values: Floats | None) -> None:
     counts = "stems" in rows and (rows["stems"].dropna() != 1).any()
     weighed = layout.named.intersection(COUNTS[1:]) or {"stems_per_ha", "basal_area_factor"} & set(rows)
-    values = None if weighed or "stems" in layout.named and "stems" not in layout else column.numbers()
-    if values is None or (values == 1).all():
+    if weighed or "stems" in layout.named and "stems" not in layout or values is None or (values == 1).all():
         return
     sizes = rows["dbh_cm"].to_numpy()
     varied = len(rows) >= 8 and values.max() > 1.5 * values.min() > 0
     # On nested plots, a larger tree never stands for more stems than a smaller one.
-    falls = varied and (np.diff(values[np.lexsort((-values, sizes))]) <= 0).all()
+    plots = pd.factorize(rows["plot"])[0] if "plot" in rows else np.zeros(len(rows))
+    order = np.lexsort((-values, sizes, plots))
+    changes = np.diff(values[order])[np.diff(plots[order]) == 0]  # each plot may have its own, as on a slope
+    falls = varied and len(changes) >= 7 and (changes <= 0).all() and (changes < 0).any()
     falls = falls and (values.min() >= 4 or (values % 1).any())  # and is no rank or class number
     # In an angle count, each tree stands for the same basal area. Saplings may have a plot of their own.
     large = sizes >= np.median(sizes)
@@ -212,10 +220,10 @@ def _query_weight(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
     tally = once and "tree" not in rows and "stems" not in rows and not (values % 1).any()
     if falls or prism:
         doubt = "falls as the trees grow larger, as the number of trees that a row stands for does"
-        layout.ask_role(column.header, doubt, *COUNTS[1:])
-    elif tally or _WEIGHT.fullmatch(key(column.header)) and not counts:
+        layout.ask_role(header, doubt, *COUNTS[1:])
+    elif tally or _WEIGHT.fullmatch(key(header)) and not counts:
         roles = COUNTS[1:] if "stems" in rows else COUNTS
-        layout.ask_role(column.header, "may say how many trees a row stands for", *roles)
+        layout.ask_role(header, "may say how many trees a row stands for", *roles)
 
 
 def _query_groups(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
@@ -246,28 +254,24 @@ def _doubt(layout: Layout, rows: pd.DataFrame, living: Mask, column: Unused) -> 
     """Say what a column would change that sets some trees apart, or may be a weight, without strong evidence."""
     header, codes, texts = column
     labels = pd.Series(np.array([text if code(text) else "" for text in texts], dtype=object)[codes][living])
-    counts, values = labels.value_counts(), column.numbers()
+    counts, values = labels.value_counts(), column.numbers(living)
     if len(counts) < 2 or len(labels) < 8 or header in layout.found.guessed:
         return
     weighed = bool({"stems", "stems_per_ha", "plot_area", "basal_area_factor"} & set(rows))
+    if not weighed and values is not None and _like_weights(rows[living], values):
+        doubt = "is not used, but may say how many trees a row stands for. Every figure would then change."
+        layout.found.doubts.append(
+            layout.question(header, doubt, *role_choices(header, *COUNTS[1:], "ignore"))
+        )
+        return
     if _within_visits(rows, codes) or _by_size(rows, codes):
-        # The inverse of a plot of whole tens of square metres, or of a simple part of an acre.
-        if (
-            not weighed
-            and values is not None
-            and values.min() >= 4
-            and np.allclose(1e3 / values, np.round(1e3 / values))
-        ):
-            doubt = "is not used, but may say how many trees a row stands for. All then count otherwise."
-            layout.found.doubts.append(
-                layout.question(header, doubt, *role_choices(header, *COUNTS[1:], "ignore"))
-            )
         return
     usual, others = counts.index[0], list(counts.index[1:])
     share = 1 - counts.iloc[0] / len(labels)
     two_ways = len(counts) == 2 and set(map(code, counts.index)) <= YES | NO | {""}
     short = all(re.fullmatch(r"-?\d{1,4}([.,]0+)?|[^\W\d]{0,12}|\S{1,2}", text) for text in others)
-    few = len(counts) <= FEW and share < 0.5 and "dead" not in rows or not usual and share < 0.35
+    coded = len(counts) <= FEW and (share < 0.5 or values is not None) and "dead" not in rows
+    few = coded or not usual and share < 0.35
     tallied = (
         not weighed and values is not None and usual == "1" and values.min() == 1 and not (values % 1).any()
     )
@@ -279,7 +283,7 @@ def _doubt(layout: Layout, rows: pd.DataFrame, living: Mask, column: Unused) -> 
         shown = listing((repr(text) if text else "an empty cell" for text in others), 5)
         doubt += (
             f" It sets {counted(len(labels) - counts.iloc[0], 'tree')} apart, with {shown}. If they are dead or not "
-            f"on the plot, the stand has {share:.0%} fewer trees than this report says."
+            f"on the plot, the stand has up to {share:.0%} fewer trees than this report says."
         )
         for text in counts.index if two_ways else others[:FEW]:
             label = (
@@ -287,11 +291,20 @@ def _doubt(layout: Layout, rows: pd.DataFrame, living: Mask, column: Unused) -> 
             )
             choices.append(role_choice(label, "outside" if "dead" in rows else "dead", f"{header}={text}"))
     if tallied and values is not None:
-        doubt += f" If it counts trees, the stand has {values[living].mean() - 1:.0%} more."
+        doubt += f" If it counts trees, the stand has {values.mean() - 1:.0%} more."
         choices += role_choices(header, "stems")
     if choices:
         choices += role_choices(header, "ignore")
         layout.found.doubts.append(layout.question(header, doubt, *choices, several=True))
+
+
+def _like_weights(rows: pd.DataFrame, values: Floats) -> bool:
+    """Whether `values` mostly fall with the diameter, or are for each plot the inverse of a round area."""
+    if values.min() < 1 or values.max() < 10:
+        return False
+    if _within_visits(rows, values):
+        return np.allclose(1e3 / values, np.round(1e3 / values))
+    return pd.Series(values).rank().corr(pd.Series(rows["dbh_cm"].to_numpy()).rank()) < -0.7
 
 
 def _within_visits(rows: pd.DataFrame, codes: NDArray) -> bool:

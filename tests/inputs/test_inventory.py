@@ -48,6 +48,15 @@ ASKED = {
     "true is alive": (ONCE.assign(still_alive=~FIFTH), PLOT, ["'False'"], 320),
     "codes under dead": (ONCE.assign(dead=codes(0, 3)), PLOT, ["'3'"], 320),
     "outside": (ONCE.assign(Inside=codes("Y", "N")), PLOT, ["'N'"], 320),
+    "yes and no about the plot": (ONCE.assign(En_parcela=codes("si", "no")), PLOT, ["'no'"], 320),
+    "in and out": (ONCE.assign(Zz=codes("in", "out")), PLOT, ["'out'"], 320),
+    "a status in two words": (ONCE.assign(Etat_arbre=codes(1, 2)), PLOT, ["'2'"], 320),
+    "weights on slopes, and none for the dead": (
+        POINTS.assign(dead=FIFTH, Q=codes(np.where(SIZES < 20, 50, 20) + POINTS["plot"], np.nan)),
+        {},
+        ["per hectare"],
+        (np.where(SIZES < 20, 50, 20) + POINTS["plot"])[~FIFTH].sum() / 5,
+    ),
     "buffer": (ONCE.assign(Randbaum=codes("", "x")), PLOT, ["'x'"], 320),
     "stopped growing": (
         TWICE.assign(K=codes(1, 7, LATER_FIFTH), dbh_cm=TWICE["dbh_cm"] - 2 * LATER_FIFTH),
@@ -120,6 +129,7 @@ def test_one_round_of_answers_leads_to_the_right_value(frame, given, words, stem
 
 DOUBTED = {
     "a few codes": (ONCE.assign(Zz=codes(1, 5)), PLOT, ["'5'"], "20% fewer", 320),
+    "a class": (ONCE.assign(Tree_Class=codes(1, 6)), PLOT, ["'6'"], "20% fewer", 320),
     "yes and no": (ONCE.assign(Mukana=codes("yes", "no")), PLOT, ["'no'"], "20% fewer", 320),
     "filled for some": (ONCE.assign(Zz=codes(np.nan, 2019)), PLOT, ["'2019'"], "20% fewer", 320),
     "counts": (ONCE.assign(Zz=codes(1, 2)), PLOT, ["counts trees"], "20% more", 480),

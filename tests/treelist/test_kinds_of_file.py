@@ -30,6 +30,7 @@ def read(tmp_path):
     [
         "dbh_cm,spruce,beech\n12,9,4\n16,,3\n20,5,1\n",
         "class (cm);Picea abies;Fagus sylvatica;Total\n10-14;9;4;13\n14-18;-;3;3\n18-22;5;1;6\nTotal;14;8;22\n",
+        "dbh_cm,spruce,beech,dead\n12,9,4,3\n16,,3,1\n20,5,1,\n,14,8,4\n",
         "species,12,16,20,Total\nspruce,9,,5,14\nbeech,4,3,1,8\n",
         "Species,10-14 cm,14-18 cm,18-22 cm\nspruce,9,0,5\nbeech,4,3,1\n",
     ],
@@ -119,6 +120,16 @@ def test_merged_cells_hold_for_all_their_rows(tmp_path, percent, strict):
         [30, True],
         [25, True],
     ]
+
+
+def test_a_header_of_two_rows_is_joined(tmp_path):
+    tally = [["dbh (cm)", "Species", None], [None, "oak", "beech"], [12, 9, 4], [16, 1, 3], [20, 5, 1]]
+    wide = [["tree", "dbh", None], [None, 2010, 2015], [1, 20, 22], [2, 30, 31]]
+    first, second = (
+        workbook(tmp_path / f"{i}.xlsx", ["A1:A2", "B1:C1"], A=rows) for i, rows in enumerate([tally, wide])
+    )
+    assert fl.read_trees(first).groupby("species")["stems"].sum().to_dict() == {"beech": 8, "oak": 15}
+    assert fl.read_trees(second)["year"].tolist() == [2010, 2015] * 2
 
 
 def test_merged_cells_of_an_ods_file_hold_too(tmp_path):
@@ -217,11 +228,11 @@ def fia(plot, year, trees, previous=None, **more):
 
 
 def test_fia_follows_its_links_and_not_across_a_new_layout():
-    kept = [fia(1, 2005, [1, 2, 3]), fia(1, 2010, [7, 8, 9], (2005, [1, 2, 3]), STATUSCD=[1, 1, 2])]
+    kept = [fia(1, 2005, [1, 2, 3, 6]), fia(1, 2010, [7, 8, 9], (2005, [1, 2, 3]), STATUSCD=[1, 1, 2])]
     kept += [fia(1, 2010, [1, 4, 5], RECONCILECD=[1, 7, 1], DIA=5.0, DIAHTCD=[1, 1, 2])]
     anew = [fia(2, 2005, [1, 2, 3, 4]), fia(2, 2010, [2, 11], DIA=5.0)]
     table = Inventory(pd.concat(kept + anew)).read().surveys.to_frame()
-    # Only the first plot was remeasured, so only it has a say on change.
+    # Only the first plot was remeasured, so only it has a say on change. Its tree 6 has no later record, and no death.
     assert table.iloc[-1][["stems", "deaths", "ingrowth", "increment"]].tolist() == pytest.approx(
         [30, 10, 10, 0.254]
     )
