@@ -34,7 +34,7 @@ def uncoloured(text: str) -> str:
 
 def name_rows(rows: Collection[int]) -> str:
     """Row numbers for a message: "row 3", or "rows 3, 7 and 9"."""
-    return f"row{'s' * (len(rows) != 1)} {listing(rows)}"
+    return f"{'row' if len(rows) == 1 else 'rows'} {listing(rows)}"
 
 
 def called(parameter: str) -> str:

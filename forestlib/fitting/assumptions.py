@@ -29,7 +29,7 @@ def broken_assumptions(estimate: StandEstimate, mortality: Floats) -> dict[str, 
 
 
 def _name(labels: np.ndarray) -> str:
-    return f"the class{'es' * (len(labels) > 1)} {listing(labels)}"
+    return f"the {'classes' if len(labels) > 1 else 'class'} {listing(labels)}"
 
 
 def _stability(estimate: StandEstimate, mortality: Floats) -> Findings:
@@ -107,7 +107,7 @@ def _change(estimate: StandEstimate, surveys: Surveys) -> Findings:
         lengths = " to ".join(dict.fromkeys(f"{years:.3g}" for years in (intervals.min(), intervals.max())))
         yield (
             "Surveys are one step apart",
-            f"They are {lengths} year{'s' * (lengths != '1')} apart. Growth, ingrowth and deaths were "
+            f"They are {lengths} {'year' if lengths == '1' else 'years'} apart. Growth, ingrowth and deaths were "
             "converted to steps of "
             f"{counted(model.step, 'year')}, using each interval's own length.",
         )

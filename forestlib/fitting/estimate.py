@@ -245,5 +245,5 @@ def _classes(
 def _by_class(name: str, values: Floats, count: int, classes: DiameterClasses) -> Floats:
     if values.size == 1:
         return np.full(count, values.item())
-    each = f"class{' but the top one' * (count < classes.count)} ({str(classes).rstrip('.')})"
-    return checks.vector(name, values, count, each)
+    each = "class but the top one" if count < classes.count else "class"
+    return checks.vector(name, values, count, f"{each} ({str(classes).rstrip('.')})")

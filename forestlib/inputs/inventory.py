@@ -133,10 +133,8 @@ def _further(asked: list[Question], of_design: list[Question]) -> list[Question]
     """The questions about the design that those about the file do not make needless."""
     answers = str([choice.parameters for question in asked for choice in question.choices])
     may_give_design = "stems_per_" in answers or "plot_radius" in answers
-    columns = {question.column for question in asked} - {""}
-    return [
-        one for one in of_design if one.column not in columns and not (may_give_design and not one.choices)
-    ]
+    new = [one for one in of_design if not any(map(one.repeats, asked))]
+    return [one for one in new if one.choices or not may_give_design]
 
 
 def _ages_only(name: str) -> Question:

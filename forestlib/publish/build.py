@@ -70,7 +70,7 @@ def check_ledger(paper: str, csv: bytes) -> str:
         )
     counts = cells["status"].value_counts()
     words = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-    return words + " (the chapter's parameters are not the paper's)" * (NOT_COMPARED in counts)
+    return f"{words} (the chapter's parameters are not the paper's)" if NOT_COMPARED in counts else words
 
 
 def copy_book(out: Path) -> None:

@@ -10,7 +10,7 @@ from forestlib.checks import Floats
 from forestlib.stand.classes import tree_basal_area
 from forestlib.tables.quantities import typed_quantity
 from forestlib.treelist.circles import Radii, check_radii, circle_weights
-from forestlib.treelist.questions import Choice, Question, QuestionError, unit_choices
+from forestlib.treelist.questions import Choice, Question, QuestionError, role_choice, unit_choices
 from forestlib.wording import called
 
 _UNITS = {"plot_area": "ha", "basal_area_factor": "m²/ha", "angle_count_from": "cm"}
@@ -137,8 +137,8 @@ class Design:
         """The hectares of the fixed plot on which each row was looked for, or NaN."""
         own = _column(rows, "plot_area", np.nan)
         if self.plot_area and np.isfinite(own).all() and np.ptp(own) > 0.05 * own.max():
-            remedy = f'To use it for all, give {called("columns")} {{"plot_area": "none"}}.'
-            notes.append(f"The file's plots differ in size, so {called('plot_area')} is not used. {remedy}")
+            remedy = role_choice("To use it for all", "plot_area", "none")
+            notes.append(f"The file's plots differ in size, so {called('plot_area')} is not used. {remedy}.")
             return own
         if "plot_area" in rows and (fixed := [name for name in self.given if name != "basal_area_factor"]):
             notes.append(f"{called(fixed[0])} is used in place of the areas in the file.")

@@ -26,7 +26,7 @@ from forestlib.survey.rule_changes import highest_threshold, uncounted_side_stem
 from forestlib.survey.visits import CAMPAIGN, find_units, find_visits, is_latest, number_rounds
 from forestlib.treelist.circles import Radii, check_radii
 from forestlib.treelist.questions import Question, QuestionError
-from forestlib.units import current, show
+from forestlib.units import INCH, current, show
 from forestlib.wording import called, counted, name_rows
 
 _MARKS = ["removed", "dead", "outside", "empty", "repeat", "overlooked", "moved", "anew", "unmeasured"]
@@ -142,7 +142,8 @@ def link_surveys(
     if "forest_share" in visits:
         rows["weight"] *= _of_forest(rows, visits, notes)
     least = check_radii(plot_radii)[0][0] if plot_radii else trees.attrs.get("threshold", 0)
-    threshold = _like_with_like(rows, visits, threshold, least, speed, notes)
+    unit = INCH if trees.attrs.get("unit") == "in" else 1.0
+    threshold = _like_with_like(rows, visits, threshold, least, unit, speed, notes)
     if (
         "lower_cm" in rows
         and (split := (rows["lower_cm"] < threshold) & (threshold < rows["upper_cm"])).any()
@@ -228,10 +229,14 @@ def _like_with_like(
     visits: pd.DataFrame,
     given: float | None,
     least: float,
+    unit: float,
     speed: float,
     notes: list[str],
 ) -> float:
-    """The threshold above which the surveys can be compared. Side stems that only one lists are marked."""
+    """The threshold above which the surveys can be compared. Side stems that only one lists are marked.
+
+    It is at `least` that of the design, and the smallest diameter rounded down to a whole `unit` (cm).
+    """
     present = (rows["dbh_cm"].notna() | rows["dead"] | rows["removed"]).to_numpy()
     seen, when = seen_before(rows), visits.iloc[rows["visit"]]
     rows["fresh"] = ~(seen & earlier(present)) & when["since"].notna().to_numpy()
@@ -244,11 +249,10 @@ def _like_with_like(
             f"where they are listed ({counted(come.sum() + go.sum(), 'stem')}), but not as ingrowth or as deaths."
         )
     change = None if "lower_cm" in rows else highest_threshold(rows, visits, speed)
-    smallest = (
-        rows["lower_cm"].min()
-        if "lower_cm" in rows
-        else np.floor(rows["dbh_cm"].mask(rows["estimated"]).min())
-    )
+    if "lower_cm" in rows:
+        smallest = rows["lower_cm"].min()
+    else:
+        smallest = round(unit * np.floor(round(rows["dbh_cm"].mask(rows["estimated"]).min() / unit, 6)), 9)
     usual = max(smallest, least, change[1] if change else 0)
     threshold = checks.single(
         "threshold", checks.non_negative("threshold", usual if given is None else given)

@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 import pandas as pd
 from nbformat import NotebookNode
 
-from forestlib import checks
+from forestlib import checks, units
 from forestlib.checks import InputError
 from forestlib.display.text import csv_file
 from forestlib.folders import check_folder, list_files, write_folder
@@ -84,9 +84,9 @@ def sweep_chapter(
         print(f"No case succeeded, so the earlier output in {out} is as it was.")
         return len(errors)
     write_folder(out, owner, _gather(_columns(cases, parameters), results, errors))
-    resumed = f" ({done.resumed:,} from an earlier run)" * bool(done.resumed)
-    failed = f" {len(errors):,} failed: see {out / 'failed.csv'}." * bool(errors)
-    where = f" The tables are in {out / 'tables'}." * bool(results)
+    resumed = f" ({done.resumed:,} from an earlier run)" if done.resumed else ""
+    failed = f" {len(errors):,} failed: see {out / 'failed.csv'}." if errors else ""
+    where = f" The tables are in {out / 'tables'}." if results else ""
     print(f"{len(results):,} of {counted(len(cases), 'case')} succeeded{resumed}.{failed}{where}")
     return len(errors)
 
@@ -108,6 +108,8 @@ def _read_cases(grid: Path, parameters: Mapping[str, Parameter]) -> list[Case]:
         name = names.get(key(title)) or checks.choice("parameter", header, names.values())
         if header.endswith(("(%)", "[%]")):
             values = values.map(lambda text: text and text.removesuffix("%") + "%")
+        elif name in parameters and units.factor(unit, parameters[name].unit) not in (None, 1):
+            values = values.mask(values.str.fullmatch(r"[\d.,/]+"), values + f" {unit}")
         elif unit and name in parameters and f"({unit.casefold()}" not in parameters[name].meaning.casefold():
             raise InputError(
                 f"{table.name}: the column {header!r} is in {unit}, but {name} means: "

@@ -118,8 +118,8 @@ def _take_dialect(layout: Layout, dialect: Dialect) -> None:
 
     for role, text in dialect.columns.items():
         entries = list(dict.fromkeys(filter(None, map(present, text.split(", ")))))
-        if role == "omit" and role in layout:  # the user's rows go as well as the inventory's
-            layout.roles[role] += entries
+        if role == "omit" and entries:  # the user's rows go as well as the inventory's
+            layout.roles[role] = layout.roles.get(role, []) + entries
         elif entries and role not in layout.named and not (role in MARKS and "status" in layout.named):
             layout.roles[role] = entries
     layout.note(

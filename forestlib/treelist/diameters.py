@@ -13,7 +13,7 @@ from forestlib.treelist import vocabulary
 from forestlib.treelist.layout import Draft, Layout, Mask, Sizes, code, meets_any
 from forestlib.treelist.questions import Choice, Question, QuestionError, role_choice, unit_choices
 from forestlib.units import show
-from forestlib.wording import called, counted, listing, name_rows
+from forestlib.wording import called, listing, name_rows
 
 LARGE = 300  # cm: a larger tree is more often a slip than a giant
 LARGEST = 1_500  # cm: no tree is this thick
@@ -215,12 +215,10 @@ def _read_zeros(draft: Draft, reader: Diameters) -> Draft:
         after = zero & (rows["year"] > dates.transform("max")).to_numpy()
         if after.any() and not {"dead", "alive"} & {*rows, *layout.named}:
             rows = rows.assign(dead=after)
-            answer = f'{called("columns")} {{"unmeasured": "{reader.entry(after)}"}}'
-            text = (
-                "A diameter of 0 after a tree's last measurement is read as its death "
-                f"({counted(after.sum(), 'row')})."
+            text = "A diameter of 0 after a tree's last measurement is read as its death."
+            layout.guess(
+                reader.column, text, role_choice("If such trees live", "unmeasured", reader.entry(after))
             )
-            layout.guess(reader.column, f"{text} If such trees live, give {answer}.")
         rows = rows.assign(prior=draft.marked("prior") | before, dbh_cm=rows["dbh_cm"].mask(zero))
         zero &= dates.transform("count").to_numpy() == 0
     if (odd := zero & ("age" not in rows) | (values < 0) & ~gone).any():

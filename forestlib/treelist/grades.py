@@ -8,7 +8,7 @@ import pandas as pd
 
 from forestlib.tables.words import NO, YES, key
 from forestlib.treelist.layout import Draft, Layout, code, meets_any
-from forestlib.wording import called
+from forestlib.treelist.questions import role_choice
 
 _CULL = re.compile(r"(rough|rotten|live)?cull(tree)?s?")
 
@@ -40,10 +40,8 @@ def _find_culls(layout: Layout) -> list[str]:
             entries.append(header)
         elif re.fullmatch("treecl(ass|cd)(cd|code)?", key(header)) and {"2"} < codes <= {"2", "3", "4"}:
             entries.append(f"{header}=3|4")
-            remedy = f'If not, give {called("columns")} {{"cull": "none"}}.'
-            layout.guess(
-                header, f"{header!r} is read as FIA's tree class, in which 3 and 4 are culls. {remedy}"
-            )
+            text = f"{header!r} is read as FIA's tree class, in which 3 and 4 are culls."
+            layout.guess(header, text, role_choice("If not", "cull", "none"))
         else:
             entries += [f"{header}={text}" for text in np.sort(texts) if _CULL.fullmatch(key(text))]
     return entries

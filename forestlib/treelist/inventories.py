@@ -12,7 +12,7 @@ from forestlib.treelist.dialects import FIA, FVS, NEON, recognise
 from forestlib.treelist.layout import Draft, code, meets_any
 from forestlib.treelist.questions import role_choice
 from forestlib.treelist.source import Source
-from forestlib.wording import called, counted
+from forestlib.wording import counted
 
 _FIA_VISIT = ("STATECD", "COUNTYCD", "PLOT", "INVYR")
 _FVS_DESIGN = {"Basal_Area_Factor": 40.0, "Inv_Plot_Size": 300.0, "Brk_DBH": 5.0}  # with FVS's defaults
@@ -210,7 +210,7 @@ def apply_inventory_rules(draft: Draft) -> Draft:
     if {"plot", "tree", "year"} <= set(draft.rows):
         if layout.dialect is FIA:
             return _fia_layouts(draft)
-        if layout.dialect is NEON and "omit" not in layout.named:
+        if layout.dialect is NEON and layout.options.columns.get("omit") != []:
             return _neon_full_bouts(draft)
     return draft
 
@@ -271,7 +271,7 @@ def _neon_full_bouts(draft: Draft) -> Draft:
         count = counted(len(set(zip(plot[partial], bout[partial], strict=True))), "bout")
         draft.layout.guess(
             draft.layout["plot"],
-            f"Left out {count} with less than half of the plot's trees, as when only dendrometer bands are read. If "
-            f'every bout is complete, give {called("columns")} {{"omit": "growthForm=liana"}}.',
+            f"Left out {count} with less than half of the plot's trees, as when only dendrometer bands are read.",
+            role_choice("If every bout is complete", "omit", "none"),
         )
     return replace(draft, rows=rows[~partial])

@@ -107,18 +107,18 @@ class Layout:
         """Tell the user something about this file."""
         self.found.notes.append(f"{self.table.name}: {text}")
 
-    def guess(self, header: str, text: str) -> None:
+    def guess(self, header: str, text: str, otherwise: Choice | None = None) -> None:
         """Tell the user what was guessed about a column, and how to say otherwise."""
         self.found.guessed.add(header)
-        self.found.guesses.append(text)
+        self.found.guesses.append(f"{text} {otherwise}." if otherwise else text)
 
     def question(self, header: str, doubt: str, *choices: Choice, several: bool = False) -> Question:
         """A question about a column; `doubt` continues "the column 'x' "."""
         return Question(f"{self.table.name}: the column {header!r} {doubt}", choices, several, header)
 
     def ask(self, question: Question) -> None:
-        """Add a question that must be answered, unless its column has one already."""
-        if not question.column or not self.is_asked(question.column):
+        """Add a question that must be answered, unless it is asked already."""
+        if not any(map(question.repeats, self.found.questions)):
             self.found.questions.append(question)
 
     def stop(self, question: Question) -> QuestionError:

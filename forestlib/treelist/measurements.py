@@ -15,7 +15,6 @@ from forestlib.treelist.columns import COUNTS
 from forestlib.treelist.layout import Draft, Layout
 from forestlib.treelist.questions import role_choice, unit_choices
 from forestlib.units import ACRE, FOOT
-from forestlib.wording import called
 
 _HEIGHTS = {"dm": 0.1, "cm": 0.01, "ft": FOOT, "feet": FOOT, "m": 1.0}
 _VOLUMES = {"dm3": 1e-3, "ft3": FOOT**3, "cuft": FOOT**3, "m3": 1.0}
@@ -82,8 +81,8 @@ def read_amounts(draft: Draft) -> Draft:
 
 def _guess_unit(layout: Layout, role: str, unit: str, other: str) -> None:
     header = layout[role]
-    remedy = f'If it is in {other}, give {called("columns")} {{"{role}": "{header} ({other})"}}.'
-    layout.guess(header, f"The column {header!r} has no unit, and was read as {unit}. {remedy}")
+    otherwise = role_choice(f"If it is in {other}", role, f"{header} ({other})")
+    layout.guess(header, f"The column {header!r} has no unit, and was read as {unit}.", otherwise)
 
 
 def _ask_unit(layout: Layout, role: str, *units: str) -> None:
@@ -157,21 +156,15 @@ def check_weights(draft: Draft) -> Draft:
     for role in sorted(set(COUNTS).intersection(layout.roles) - layout.named):
         name, header = role.replace("acre", "ha"), layout[role]
         if name in rows and _is_plot_figure(rows, name):
-            remedy = f'If it is one, give {called("columns")} {{"{role}": "{header}"}}.'
-            layout.guess(
-                header, f"{header!r} repeats the plot's own figure on each row, so it is no weight. {remedy}"
-            )
+            text = f"{header!r} repeats the plot's own figure on each row, so it is no weight."
+            layout.guess(header, text, role_choice("If it is one", role, header))
             layout.roles.setdefault("ignore", []).extend(layout.roles.pop(role))
             rows = rows.drop(columns=name)
     if {"stems", "stems_per_ha"} <= set(rows) and (rows["stems"] > 1).any():
         trees = rows[(rows["stems"] > 0) & (rows["stems_per_ha"] > 0) & (rows["dbh_cm"] > 0)]
         if _levels(trees, trees["stems_per_ha"]) < _levels(trees, trees["stems_per_ha"] / trees["stems"]):
-            remedy = (
-                f'If it is that of the whole row, give {called("columns")} {{"ignore": "{layout["stems"]}"}}.'
-            )
-            layout.guess(
-                layout["stems"], f"The weight is one tree's, and is multiplied by the count. {remedy}"
-            )
+            whole = role_choice("If it is that of the whole row", "ignore", layout["stems"])
+            layout.guess(layout["stems"], "The weight is one tree's, and is multiplied by the count.", whole)
             rows = rows.assign(stems_per_ha=rows["stems_per_ha"] * rows["stems"])
     return replace(draft, rows=rows)
 

@@ -10,9 +10,9 @@ from forestlib.tables.words import words
 from forestlib.treelist.columns import GROWTH
 from forestlib.treelist.layout import Draft, Layout
 from forestlib.treelist.measurements import lenient
-from forestlib.treelist.questions import Choice, Question
+from forestlib.treelist.questions import Choice, Question, role_choice
 from forestlib.treelist.vocabulary import CENTIMETRES
-from forestlib.wording import called, name_rows
+from forestlib.wording import name_rows
 
 BARK = 1.1  # a diameter over bark for each unit of wood: bark is about a tenth of most stems
 FASTEST = 8.0  # cm a year: no tree's diameter grows more
@@ -77,10 +77,8 @@ def read_past_growth(draft: Draft) -> Draft:
         wood = re.search(r"\b((under|inside|without) bark|[iu]b|wood|cores?)\b", text)
         growth = values * length * (BARK if wood else 1)
         if not wood and not re.search("over bark|outside bark|^past growth cm$", text):
-            answer = f'{called("columns")} {{"{role}": "{header} (under bark)"}}'
-            layout.guess(
-                header, f"{header!r} is taken as growth over bark. If it is of the wood alone, give {answer}."
-            )
+            wooden = role_choice("If it is of the wood alone", role, f"{header} (under bark)")
+            layout.guess(header, f"{header!r} is taken as growth over bark.", wooden)
     else:
         growth = 2 * BARK * length * (np.where(values > 0, 1, np.nan) if role == "rings" else values)
         layout.guess(

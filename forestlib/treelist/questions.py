@@ -50,8 +50,17 @@ class Question:
     """The header that it is about, if any."""
     fields: tuple[str, ...] = ()
 
+    @property
+    def parameters(self) -> list[str]:
+        """The parameters that the choices set."""
+        return list(dict.fromkeys(name for choice in self.choices for name in choice.parameters))
+
+    def repeats(self, other: "Question") -> bool:
+        """Whether both are about one column, and answered through the same parameters."""
+        return bool(self.column) and (self.column, self.parameters) == (other.column, other.parameters)
+
     def __str__(self) -> str:
-        names = dict.fromkeys(called(name) for choice in self.choices for name in choice.parameters)
+        names = list(map(called, self.parameters))
         opening = f"{self.text} Answer with {' or '.join(names)}:" if names and not self.fields else self.text
         return "\n".join([opening, *(f"  - {choice}" for choice in self.choices)])
 
@@ -77,7 +86,7 @@ def message(questions: Sequence[Question]) -> str:
         return str(questions[0])
     lines = [f"{len(questions)} things are open."]
     lines += [f"{number}. {question}" for number, question in enumerate(questions, 1)]
-    if sum(any("columns" in choice.parameters for choice in one.choices) for one in questions) > 1:
+    if sum("columns" in one.parameters for one in questions) > 1:
         lines.append(
             f"Put all the answers for {called('columns')} into one pair of braces, and several for one role "
             'into a list, as in {"plot": "A", "ignore": ["B", "C"]}.'

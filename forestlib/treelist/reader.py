@@ -121,6 +121,11 @@ def options(
 
 def read_tree_list(path: FilePath | pd.DataFrame, given: Options) -> TreeList:
     """Read as far as possible, and gather what is open. Only a file that gives no table raises `InputError`."""
+    if isinstance(path, pd.DataFrame) and "unused" in path.attrs and "dbh_cm" in path:  # it was read before
+        columns = tuple(Column(name, name if name in TIDY else "") for name in path)
+        return TreeList(
+            path.attrs["name"], path, columns, Findings([*path.attrs["notes"]]), path.head(8).astype(str)
+        )
     source = open_source(path, given)
     layout = find_columns(add_side_tables(source))
     trees = None

@@ -12,7 +12,7 @@ from forestlib.tables.words import MISSING, NO, YES, words
 from forestlib.treelist.columns import FATES
 from forestlib.treelist.layout import Draft, Layout, Mask, code, conditions, meets, meets_any
 from forestlib.treelist.questions import Question, role_choice
-from forestlib.wording import called, counted, listing
+from forestlib.wording import counted, listing
 
 # "prior" is a stem that is not there yet, "stump" one felled before the survey, and "outside" one that was
 # not looked for or not found. Words are in lower case and without accents.
@@ -209,10 +209,8 @@ def _adopt_status(layout: Layout) -> None:
             if by_name and fates != {"alive"} or None not in fates and (worded or lettered):
                 layout.roles["status"] = [column]
                 if None not in fates:
-                    answer = f'{called("columns")} {{"ignore": "{column}"}}'
-                    layout.guess(
-                        column, f"{column!r} is read as saying which trees live. If not, give {answer}."
-                    )
+                    otherwise = role_choice("If not", "ignore", column)
+                    layout.guess(column, f"{column!r} is read as saying which trees live.", otherwise)
                 return
 
 

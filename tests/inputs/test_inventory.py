@@ -1,7 +1,9 @@
 """The account of a file, and the reader's questions: each is answered as it says, and must lead to the right value."""
 
+import json
 import math
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -110,6 +112,12 @@ ASKED = {
         ["is a species"],
         360,
     ),
+    "two about one column": (
+        BARE_INCHES.assign(Ht=HEIGHTS / FOOT, DBH=codes(SIZES / 2.54, 0)),
+        {"plot_area": 0.02},
+        ["inches", "is dead"],
+        320,
+    ),
     "all at once": (
         BARE_INCHES.assign(Ht=HEIGHTS / FOOT, Etat=codes(1, 4), In_Plot=np.arange(40) % 5 != 0),
         {"basal_area_factor": 10},
@@ -151,6 +159,31 @@ def test_a_doubt_says_what_it_would_change_and_can_be_settled(frame, given, word
     assert effect in account.lines()[2]
     settled = inventory.answered(*chosen(account, words)).read().account
     assert settled.figures["stems"] == pytest.approx(stems) and not settled.questions
+
+
+GUESSED = {
+    "a status": (ONCE.assign(Zz=codes("L", "D")), PLOT, "stems", 320, 400),
+    "a plot's figure": (ONCE.assign(N=40), {"plot_area": "1 ha"}, "stems", 40, 1600),
+    "zero": (TWICE.assign(dbh_cm=TWICE["dbh_cm"].mask(LATER_FIFTH, 0)), PLOT, "stems", 320, 400),
+    "a height": (ONCE.assign(h=HEIGHTS), PLOT, "height", HEIGHTS.mean(), FOOT * HEIGHTS.mean()),
+    "an area": (ONCE.assign(plot_size=0.1), {}, "stems", 400, 400 / ACRE),
+    "a factor": (POINTS.assign(BAF=5), {}, "basal_area", 40, 4 * PRISM),
+    "areas": (
+        POINTS.assign(**{"area (ha)": np.repeat([0.02, 0.04], 20)}),
+        {"plot_area": 0.05},
+        "stems",
+        300,
+        160,
+    ),
+}
+
+
+@pytest.mark.parametrize(("frame", "given", "figure", "guessed", "otherwise"), GUESSED.values(), ids=GUESSED)
+def test_a_guess_says_how_to_overrule_it(frame, given, figure, guessed, otherwise):
+    account = Inventory(frame, **given).read().account
+    (columns,) = re.findall(r"give columns (\{.*?\})", " ".join(account.guesses + account.notes))
+    again = Inventory(frame, **given, columns=json.loads(columns)).read().account
+    assert [account.figures[figure], again.figures[figure]] == pytest.approx([guessed, otherwise])
 
 
 def test_what_describes_a_living_tree_raises_no_doubt():
@@ -213,8 +246,12 @@ def test_tidy_trees_can_be_read_again():
     first = Inventory(
         TWICE.assign(species="oak", removed=LATER_FIFTH, height_m=20 + TWICE["dbh_cm"] / 9), **PLOT
     ).read()
-    again = Inventory(first.trees, **PLOT).read()
-    pd.testing.assert_frame_equal(again.surveys.to_frame(), first.surveys.to_frame())
+    plain = first.trees.copy()
+    plain.attrs = {}
+    for trees in first.trees, plain:
+        pd.testing.assert_frame_equal(
+            Inventory(trees, **PLOT).read().surveys.to_frame(), first.surveys.to_frame()
+        )
 
 
 @pytest.mark.parametrize("small", [{"plot_radii": "{10: 8}"}, {"plot_area": math.pi * 64 / 1e4}])
@@ -249,3 +286,7 @@ def test_zero_is_a_dead_tree_after_its_last_diameter_and_none_before_its_first()
 
 def test_omitting_by_a_column_leaves_it_its_role():
     assert Inventory(POINTS, 0.02, columns={"omit": "plot=4"}).read().surveys.plots == 4
+
+
+def test_a_file_in_inches_starts_at_a_whole_inch():
+    assert Inventory(pd.DataFrame({"dbh_in": [5.0, 9.1, 14]}), 0.01).read().surveys.threshold == 12.7

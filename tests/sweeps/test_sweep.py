@@ -11,9 +11,10 @@ import psutil
 import pytest
 
 import forestlib as fl
+from forestlib.inputs.parameters import declared
 from forestlib.publish.chapters import Chapter
 from forestlib.sweeps import workers
-from forestlib.sweeps.chapter import sweep_chapter
+from forestlib.sweeps.chapter import _read_cases, sweep_chapter
 
 CELLS = [
     "from pathlib import Path",
@@ -125,6 +126,13 @@ print(result.resumed, sum(result.values))
     first.communicate()
     assert start(script).communicate()[0].split() == ["5", "56"]
     assert start(script.replace("FACTOR = 2", "FACTOR = 3")).communicate()[0].split() == ["0", "84"]
+
+
+def test_a_header_may_give_the_unit_of_its_cases(tmp_path):
+    (tmp_path / "grid.csv").write_text("label;area (acre)\na;0,1\nb;\nc;500 m2\n")
+    parameters = declared("area: float = 1  # of a plot (ha)")
+    cases = _read_cases(tmp_path / "grid.csv", parameters)
+    assert [parameters["area"].read(case.get("area", 1)) for case in cases] == [0.040468564224, 1, 0.05]
 
 
 def test_a_chapter_sweep_gathers_tables_lists_failures_and_resumes(chapter, tmp_path, capsys):

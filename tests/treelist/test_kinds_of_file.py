@@ -291,3 +291,5 @@ def test_neon_has_plots_of_two_sizes_and_bouts_that_read_only_the_bands(tmp_path
     for given in None, 0.08:
         table = Inventory(tmp_path / "vst_apparentindividual.csv", given).read().surveys.to_frame()
         assert table["stems"].tolist() == pytest.approx([(300 + 500) / 2])
+    if not beside:
+        assert Inventory(trees, columns={"omit": "none"}).inspect().trees["year"].max() > 2014

@@ -166,7 +166,7 @@ def _mark(
 
     file, merged = max(usable, key=rank)
     flags = [f"Holds the variant of {other.id}." for other in file.variants if other != variant]
-    notes = ["This notebook was set for someone else. It was marked with your own values."] * bool(flags)
+    notes = ["This notebook was set for someone else. It was marked with your own values."] if flags else []
     if not file.variants:
         flags.append("Holds no variant of this course.")
     if others := [other.file for other, _ in usable if other is not file]:

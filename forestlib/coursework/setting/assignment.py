@@ -147,7 +147,7 @@ class Assignment:
             meaning = re.sub(r"[;,]? *\bvaries\b.*", "", item.meaning)
             # One line a value. Papermill's own cell would wrap long ones wherever black is installed.
             value = PythonTranslator.translate(values[key]) if key in values else item.default
-            lines.append(f"{key} = {value}" + f"  # {meaning}" * bool(meaning))
+            lines.append(f"{key} = {value}  # {meaning}" if meaning else f"{key} = {value}")
         notebook.cells[place].source = "\n".join(lines)
         owner = nbformat.v4.new_markdown_cell(f"This copy is for {plain(name)}.", id="forestlib-owner")
         notebook.cells.insert(1, owner)
