@@ -13,7 +13,7 @@ from forestlib.tables.table import Table
 from forestlib.tables.words import key, split_unit
 from forestlib.treelist import vocabulary
 from forestlib.treelist.dialects import Dialect, recognise
-from forestlib.treelist.layout import Findings, Layout, conditions, role_choices
+from forestlib.treelist.layout import Layout, conditions, role_choices
 from forestlib.treelist.questions import Choice, Question, role_choice
 from forestlib.treelist.source import Source
 from forestlib.wording import called, listing
@@ -55,7 +55,8 @@ def read_roles(columns: Named | None) -> dict[str, list[str]]:
 def find_columns(source: Source) -> Layout:
     """The layout of a table. Its diameters are several columns if they are crossed, or one for each survey."""
     table, named = source.table, source.options.columns
-    layout = Layout(table, source.options, {}, recognise(table), found=Findings(list(table.notes)))
+    layout = Layout(table, source.options, {}, recognise(table), found=source.found)
+    source.found.notes[:0] = table.notes
     roles = layout.roles
     roles |= {role: [_resolve(layout, role, entry) for entry in named[role]] for role in named if named[role]}
     if layout.dialect:

@@ -49,10 +49,6 @@ def _written(values: Floats | pd.Series) -> list[str]:
     return ["" if np.isnan(value) else f"{value:.12e}" for value in values]
 
 
-def _noted(table: Table, text: str) -> Table:
-    return replace(table, notes=(*table.notes, f"{table.name}: {text}"))
-
-
 def _with_empty_plots(table: Table, plots: Mapping[str, Sequence[str] | np.ndarray]) -> Table:
     """`table` with a row for each plot, which has only these columns."""
     rows = pd.DataFrame({found: cells for header, cells in plots.items() if (found := table.find(header))})
@@ -71,11 +67,11 @@ def _fia_plots(source: Source) -> Table:
     shared = [name for name in (*_FIA_VISIT, "PLT_CN") if all(one.find(name) for one in (table, *sides))]
     visit = shared[-1:] if "PLT_CN" in shared else shared if {"PLOT", "INVYR"} <= set(shared) else []
     if not sides or not visit:
-        return _noted(
-            table,
-            "each plot counts as wholly forest, and one that never had a tree is missing. To mend both, put FIA's "
-            "tables PLOT and COND beside it, named alike: RI_PLOT.csv and RI_COND.csv for RI_TREE.csv.",
+        source.found.guesses.append(
+            "Each plot counts as wholly forest, and one that never had a tree is missing. To mend both, put FIA's "
+            "tables PLOT and COND beside this one, named alike: RI_PLOT.csv and RI_COND.csv for RI_TREE.csv."
         )
+        return table
     side = sides[0]
     keys = _keys(side, visit)
     forest = _text(side, "PLOT_STATUS_CD" if plots else "COND_STATUS_CD") == "1"
@@ -86,14 +82,16 @@ def _fia_plots(source: Source) -> Table:
         listed = _text(table, name)
         absent &= np.isin(_text(side, name), pd.unique(listed)) | (name == "INVYR") & (len(set(listed)) > 1)
     if absent.sum() > keys[forest].nunique() / 2:
-        table = _noted(table, f"most plots of {side.name} have no tree here, so none is taken to be empty.")
+        source.found.guesses.append(
+            f"Most plots of {side.name} have no tree here, so none is taken to be empty."
+        )
     else:
         names = [name for name in (*_FIA_VISIT, "PLT_CN", "MEASYEAR") if side.find(name)]
         table = _with_empty_plots(
             table, {name: side.cells[side.require(name)].to_numpy()[absent] for name in names}
         )
-        table = _noted(
-            table, f"{counted(absent.sum(), 'forested plot')} without a tree added from {side.name}."
+        source.found.notes.append(
+            f"{side.name} adds {counted(absent.sum(), 'visit')} to forest without a tree."
         )
     own, columns = _keys(table, visit), {}
     for name in ("MEASYEAR", "KINDCD") if plots else ():
@@ -120,11 +118,11 @@ def _neon_plots(source: Source) -> Table:
     if table.find("totalSampledAreaTrees"):
         return table
     if plots is None or not table.find("eventID"):
-        return _noted(
-            table,
-            "a site may have plots of 400 and of 800 m². To give each its own, put vst_perplotperyear beside this "
-            "file, named alike.",
+        source.found.guesses.append(
+            "All plots are taken to be of one size, but a site may have plots of 400 and of 800 m². To give each "
+            "its own, put vst_perplotperyear beside this file, named alike."
         )
+        return table
     keys, areas = _keys(plots, visit), pd.Series(_number(plots, "totalSampledAreaTrees"))
     absent = (
         np.isin(_text(plots, "treesPresent"), ["n", "absent"]) & (areas > 0) & ~keys.isin(_keys(table, visit))
@@ -166,8 +164,8 @@ def _fvs_stands(source: Source) -> Table:
     factor, small_plot, breakpoint = (np.nan_to_num(of_stand(name), nan=v) for name, v in _FVS_DESIGN.items())
     small = ~(inches >= breakpoint)
     if np.isnan(np.where(small, of_stand("Inv_Plot_Size"), of_stand("Basal_Area_Factor")))[inches > 0].any():
-        table = _noted(
-            table, "where its stand gives no design, it has FVS's: 40 ft²/acre, and 1/300 acre below 5 in."
+        source.found.guesses.append(
+            "A stand without a design has FVS's: 40 ft²/acre, and 1/300 acre below 5 in."
         )
     # A negative factor is the inverse of a fixed plot's acres. With a factor of 0, all trees are on the one plot.
     large = np.where(factor > 0, factor / (_SQUARE_FEET * np.where(inches > 0, inches, np.nan) ** 2), -factor)
@@ -186,7 +184,8 @@ def _fvs_stands(source: Source) -> Table:
     if (cores * of_stand("DG_Measure") > 0).any():
         columns["DG as diameter growth inside bark (in)"] = _written(np.where(cores > 0, cores, np.nan))
         columns["growth years"] = _written(of_stand("DG_Measure"))
-    table = _noted(table.with_columns(columns), "the design of the plots was taken from FVS_StandInit.")
+    source.found.notes.append("The design of the plots was taken from FVS_StandInit.")
+    table = table.with_columns(columns)
     first = np.flatnonzero(~pd.Index(place).duplicated())
     rows = table.cells.iloc[np.repeat(first, np.minimum(missing[first], 10_000).astype(int))]
     empty = {name: rows[found].to_numpy() for name in ("Stand_ID", "Inv_Year") if (found := table.find(name))}

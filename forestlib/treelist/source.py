@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +14,7 @@ from forestlib.tables.reader import read_table
 from forestlib.tables.table import Table
 from forestlib.tables.words import key, split_unit
 from forestlib.treelist import vocabulary
-from forestlib.treelist.layout import Options
+from forestlib.treelist.layout import Findings, Options
 
 # The inventories' own names for their tables of trees, and for those that describe the plots.
 SIDE_TABLES = {
@@ -31,6 +31,7 @@ class Source:
     table: Table
     path: Path | None
     options: Options
+    found: Findings = field(default_factory=Findings)
 
     def side_table(self, name: str, *headers: str) -> Table | None:
         """The table `name` in the same workbook or in a file beside this one, if it has all of `headers`."""
