@@ -82,11 +82,16 @@ class Units:
 
     def __call__(self, kind: str, metric: float, spec: str | None = None) -> str:
         """The same, with its unit."""
-        return f"{self.number(kind, metric, spec)} {self.unit(kind)}"
+        number, unit = self.number(kind, metric, spec), self.unit(kind)
+        if self.system == "us" and unit.startswith("$"):
+            sign = "−" if number.startswith("−") else ""
+            return f"{sign}${number.removeprefix(sign)}{unit[1:]}"
+        return f"{number} {unit}"
 
     def between(self, kind: str, low: float, high: float, spec: str | None = None) -> str:
         """Two numbers and their unit: "12 to 18 cm"."""
-        return f"{self.number(kind, low, spec)} to {self(kind, high, spec)}"
+        first = self(kind, low, spec).removesuffix(self.unit(kind)).partition("/")[0]
+        return f"{first.strip()} to {self(kind, high, spec)}"
 
     @contextmanager
     def in_use(self) -> Iterator[None]:

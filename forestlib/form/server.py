@@ -19,7 +19,9 @@ from forestlib.publish.chapters import find_book, load_chapter
 # Voilà's page, less the icons that it fetches from the web. A file above the limit is sent without its content:
 # the form can then refuse it by its size, where the websocket would just close.
 _PAGE = """{%- extends "voila/templates/lab/index.html.j2" -%}
-{%- block notebook_css -%}{{ super.super() }}
+{%- block notebook_css -%}
+{% import "spinner.macro.html.j2" as spinner %}
+{{ resources.include_js("static/voila-style.js") }}{{ spinner.css() }}{{ super.super() }}
 <script>
 const read = FileReader.prototype.readAsArrayBuffer;
 FileReader.prototype.readAsArrayBuffer = function (file) { read.call(this, file.size > LARGEST ? new Blob() : file); };
@@ -45,7 +47,7 @@ def serve(chapter: str, browse: bool) -> None:
     source = f"import os\nimport forestlib as fl\nos.chdir({book!r})\nfl.form({name!r})"
     cells = [nbformat.v4.new_markdown_cell("# Forest Harvest Planning"), nbformat.v4.new_code_cell(source)]
     kernel = {"name": "forestlib", "display_name": "forestlib", "language": "python"}
-    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=CRITICAL"]
     files = {
         "page/forestlib.ipynb": nbformat.writes(
             nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
@@ -71,6 +73,7 @@ def _settings(folder: str) -> Config:
     """Voilà's defaults ask for no token, answer to any host name, and take messages of 10 MB."""
     web = {
         "websocket_max_message_size": 3 * LARGEST,
+        "ws_ping_timeout": 30_000,
         "allow_remote_access": False,
         "local_hostnames": ["localhost"],
     }
@@ -78,7 +81,7 @@ def _settings(folder: str) -> Config:
     page = {
         "template": "forestlib",
         "file_denylist": [".*"],
-        "extension_allowlist": ["@jupyter-widgets/jupyterlab-manager"],
+        "extension_allowlist": ["@jupyter-widgets/jupyterlab-manager", "@voila-dashboards/widgets-manager8"],
     }
     return Config(
         Voila=own | {"tornado_settings": web, "connection_dir_root": folder}, VoilaConfiguration=page

@@ -58,6 +58,8 @@ class PriceList:
     """The prices of all wood that is no sawlog. With them, or by `boards`, `curves` are of sawlogs alone."""
     grades: Mapping[str, "PriceList"] = field(default_factory=dict)
     """The prices of each grade, by its `grade_key`. `curves` are for trees of any other grade."""
+    names_unit: bool = True
+    """Whether the prices said what they are for."""
 
     def names(self, species: str) -> bool:
         """Whether the list has prices of its own for `species`."""
@@ -105,9 +107,8 @@ def one_price(
     measure = Selling(units, log_rule, price_unit).measure(unit, place, product)
     size = price_units.size_of(measure, None)
     notes = tuple(filter(None, [price_units.conversion(measure, [size])]))
-    return PriceList(
-        {EVERY: (np.zeros(1), np.array([amount / size]))}, False, notes, measure in (BOARDS, "bf")
-    )
+    curves = {EVERY: (np.zeros(1), np.array([amount / size]))}
+    return PriceList(curves, notes=notes, boards=measure in (BOARDS, "bf"), names_unit=bool(unit))
 
 
 def read_prices(
@@ -140,7 +141,8 @@ def read_prices(
     if rest := [header for header in table.cells if header not in [*columns, *roles.values()]]:
         notes.append(f"{table.name}: not used: {listing(map(repr, rest))}.")
     rows, conversions = _convert(rows, table.name, Selling(units, log_rule, price_unit))
-    return _assemble(rows, table.name, (*notes, *conversions))
+    named = any(map(price_units.measure_of, {*rows["unit"], *rows["header"]}))
+    return replace(_assemble(rows, table.name, (*notes, *conversions)), names_unit=named)
 
 
 def _role(header: str) -> str | None:

@@ -133,8 +133,8 @@ class Planner:
     ) -> tuple[Timing, CuttingPlan, dict[float, float]]:
         """The best timing and its `plan`, and about what each cycle that was tried is worth.
 
-        Longer cycles are tried until the value falls, and then shorter ones, each from the cuts of the nearest. Only those
-        that come close to the best are worked out. A stand that has little to give today may wait.
+        Longer cycles are tried until the value falls, and then shorter ones, each from the cuts of the
+        nearest. Only those that come close to the best are worked out. A stand with little to give may wait.
         """
         checks.choice("goal", goal, GOALS)
         problems: dict[Timing, CuttingProblem] = {}

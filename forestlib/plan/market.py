@@ -106,6 +106,11 @@ class Market:
         return self.unit_prices * self.stock.volumes
 
     @property
+    def is_level(self) -> bool:
+        """Whether a m³ brings the same whatever the size of its tree."""
+        return bool(np.allclose(self.unit_prices, self.unit_prices[:, :1]))
+
+    @property
     def graded(self) -> bool:
         """Whether the trees differ in quality."""
         return bool(self.stock.trees["cull"].any() or self.stock.trees["grade"].any())

@@ -10,6 +10,7 @@ from forestlib.plan.stock import Stock
 from forestlib.units import INCH
 
 AMOUNTS = ["stems", "cut_stems", "cut_volume"]
+SLIVER = 0.049  # a smaller share is not worth a line; it comes from regrouping into 2-inch classes
 MOST_LINES = 28  # that a page holds beside the simple rule
 
 
@@ -110,7 +111,7 @@ def _runs(kind: str, cells: pd.DataFrame, alike: float) -> list[tuple[str, int, 
             runs[-1] = runs[-1][0], size, runs[-1][2]
         else:
             runs.append((size, size, share))
-    return [(kind, first, last) for first, last, share in runs if share > 0]
+    return [(kind, first, last) for first, last, share in runs if share > SLIVER]
 
 
 def with_totals(table: pd.DataFrame, area: float | None) -> pd.DataFrame:

@@ -144,7 +144,7 @@ class Report(Draft):
             return f"over {low:.4g}" if np.isinf(high) else f"{low:.4g}–{high:.4g}"
         first = 2 * int((low / INCH + 1.001) // 2)
         if np.isinf(high):
-            return f"{first} and up"
+            return f"{first}+"
         last = round(high / INCH) - 1
         return f"{first}–{last}" if last > first else f"{first}"
 

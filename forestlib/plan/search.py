@@ -103,7 +103,9 @@ class Forester:
             return self.rotation(self.planner)
         search = self.planner.best if exact else self.planner.best_timing
         timing, found, values = search(goal, self.cycles)
-        return replace(self.course(goal, timing, found), cycles=values)
+        course = self.course(goal, timing, found)
+        marking = course.cuts.npv - found.npv
+        return replace(course, cycles={cycle: value + marking for cycle, value in values.items()})
 
     def course(self, goal: str | None, timing: Timing, found: CuttingPlan) -> Course:
         """The cuts `found` for that `goal` and `timing`, as a course."""

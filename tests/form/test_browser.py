@@ -1,0 +1,176 @@
+"""The form as a user meets it: served by the command, in Chromium."""
+
+import io
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import urllib.error
+import urllib.request
+import zipfile
+from types import SimpleNamespace
+from urllib.parse import urlsplit
+
+import numpy as np
+import psutil
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from forestlib.cli import main
+from forestlib.form.fields import LARGEST
+from forestlib.papers.simulated import mixed_plots
+
+pytestmark = pytest.mark.site
+SPARE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+LOCAL = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+RUNNING = re.compile("Reading|Fitting|Searching|Drawing|Comparing")
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    scratch = tmp_path_factory.mktemp("t")
+    command = [sys.executable, "-m", "forestlib", "form", "--no-browser"]
+    settings = os.environ | {"TMPDIR": str(scratch)}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=settings) as process:
+        address = re.search(r"http://\S+", process.stdout.readline())[0]
+        yield SimpleNamespace(address=address, process=psutil.Process(process.pid), scratch=scratch)
+        process.terminate()
+
+
+@pytest.fixture(scope="module")
+def tab(server):
+    names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome", "chrome"]
+    expect.set_options(timeout=90_000)
+    with sync_playwright() as playwright:
+        program = next(filter(None, map(shutil.which, names)))
+        browser = playwright.chromium.launch(executable_path=program, args=SPARE)
+
+        def open_tab():
+            page, elsewhere = browser.new_page(viewport={"width": 768, "height": 1024}), []
+
+            def block(route):
+                elsewhere.append(route.request.url)
+                route.abort()
+
+            page.route(re.compile(r"^https?://(?!127\.0\.0\.1)"), block)
+            page.goto(server.address, timeout=120_000)
+            expect(page.get_by_role("button", name="Run", exact=True)).to_be_visible()
+            assert not elsewhere
+            return page
+
+        yield open_tab
+
+
+def upload(page, within, path):
+    with page.expect_file_chooser() as chooser:
+        page.locator(f"{within} .widget-upload").press("Enter")
+    chooser.value.set_files(path)
+
+
+def enter(page, name, value):
+    box = page.locator(f".fl-{name} input")
+    box.fill(value)
+    box.press("Tab")
+
+
+def press(page, name):
+    page.get_by_role("button", name=name).first.press("Enter")
+
+
+def download(page, name):
+    with page.expect_download() as started:
+        page.get_by_role("link", name=name).press("Enter")
+    return started.value.path().read_bytes()
+
+
+@pytest.fixture(scope="module")
+def cruise(tmp_path_factory):
+    trees = mixed_plots(plots=4, surveys=1, densities=(1, 2)).drop(columns=["plot_area", "year", "height_m"])
+    trees["status"] = np.where(np.arange(len(trees)) % 8, "alive", "xq")
+    path = tmp_path_factory.mktemp("cruise") / "my cruise.csv"
+    trees.replace("birch", "<img src=x>").to_csv(path, index=False)
+    return path
+
+
+def test_from_upload_to_download(tab, cruise, tmp_path, monkeypatch):
+    page = tab()
+    upload(page, ".fl-trees", cruise)
+    enter(page, "plot_area", "big")
+    expect(page.locator(".fl-plot_area [role=alert]")).to_contain_text("plot_area is 'big'")
+    press(page, "Run")
+    expect(page.locator(".fl-status")).to_contain_text("Correct this first: Plot area")
+    enter(page, "plot_area", "1000 m2")
+    expect(page.locator(".fl-question")).to_have_count(1)
+    page.locator(".fl-question").get_by_role("checkbox", name=re.compile("dead")).press("Space")
+    press(page, "Use these answers")
+    expect(page.locator(".fl-read-back")).to_contain_text("At the last survey")
+    page.locator(".fl-growth_from select").select_option("typical")
+    press(page, "Type prices")
+    for place, value in enumerate(["other", "20", "55"]):
+        page.locator(".fl-price input").nth(place).fill(value)
+        page.keyboard.press("Tab")
+    expect(page.locator(".fl-prices")).to_contain_text("prices.csv")
+    press(page, "Limits")
+    enter(page, "cycle", "30")
+
+    press(page, "Run")
+    expect(page.locator(".fl-status")).to_contain_text(RUNNING)
+    press(page, "Stop")
+    expect(page.locator(".fl-status")).to_contain_text("Stopped")
+    press(page, "Run")
+    expect(page.frame_locator(".fl-report").locator("body")).to_contain_text("<img src=x>", timeout=180_000)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 768
+    assert not page.locator("img[src=x]").count()
+    assert download(page, "The workbook").startswith(b"PK")
+    assert b"What to cut now" in download(page, "The report")
+
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(cruise, tmp_path)
+    for name, file in ("The parameters", "parameters.yaml"), ("The prices", "prices.csv"):
+        (tmp_path / file).write_bytes(download(page, name))
+    assert main(["run", "harvest_plan", "-f", "parameters.yaml", "--out", "report"]) == 0
+    tables = zipfile.ZipFile(io.BytesIO(download(page, "The tables")))
+    written = {f"tables/{path.name}": path.read_bytes() for path in tmp_path.glob("report/tables/*")}
+    assert {name: tables.read(name) for name in tables.namelist()} == written and "tables/plan.csv" in written
+
+    other = tab()  # it has its own folder, so it lacks the first one's files
+    upload(other, ".fl-top", tmp_path / "parameters.yaml")
+    expect(other.locator(".fl-plot_area input")).to_have_value("1000 m2")
+    expect(other.locator(".fl-trees [role=alert]")).to_contain_text("Choose that file here")
+
+
+def test_50_megabytes_arrive_and_more_than_the_limit_are_refused(tab, server, tmp_path):
+    page = tab()
+    for size in 50_000_000, 4 * LARGEST:
+        with (tmp_path / f"{size}.csv").open("wb") as file:
+            file.truncate(size)
+        upload(page, ".fl-growth_from", tmp_path / f"{size}.csv")
+        expect(page.locator(".fl-growth_from")).to_contain_text(f"{size}.csv")
+    expect(page.locator(".fl-growth_from [role=alert]")).to_contain_text("400 MB, and the form takes up to 100")
+    assert [path.stat().st_size for path in server.scratch.rglob("*0.csv")] == [50_000_000]
+
+
+def test_it_listens_on_this_machine_alone_and_needs_its_token(server):
+    listening = {each.laddr.ip for each in server.process.net_connections() if each.status == "LISTEN"}
+    assert listening == {"127.0.0.1"}
+    home = f"http://{urlsplit(server.address).netloc}"
+    assert urlsplit(LOCAL.open(f"{home}/?token=wrong").url).path == "/login"
+    with pytest.raises(urllib.error.HTTPError, match="403"):
+        LOCAL.open(urllib.request.Request(server.address, headers={"Host": "forest.example"}))
+    with pytest.raises(urllib.error.HTTPError, match="40[34]"):
+        LOCAL.open(f"{home}/voila/files/forestlib.ipynb")
+
+
+def test_nothing_is_left_when_it_ends_in_the_middle_of_a_run(tab, server):
+    page = tab()
+    page.get_by_role("button", name="Load an example").click()  # by mouse, which a blank page would not allow
+    expect(page.locator(".fl-read-back")).to_contain_text("At the last survey")
+    press(page, "Run")
+    expect(page.locator(".fl-status")).to_contain_text(RUNNING)
+    family = [server.process, *server.process.children(recursive=True)]
+    server.process.send_signal(signal.SIGTERM)
+    server.process.wait(60)
+    assert not [each for each in psutil.wait_procs(family, 2)[1] if each.status() != "zombie"]
+    assert not list(server.scratch.iterdir())
