@@ -15,7 +15,7 @@ test: $(READY)
 	$(BIN)/python -m pytest -n auto --dist loadfile
 
 test-site: pdf
-	$(BIN)/python -m pytest -m site -n auto
+	$(BIN)/python -m pytest -m site -n auto --dist loadgroup
 
 test-wheel: $(READY)
 	$(BIN)/python -m pytest -m wheel

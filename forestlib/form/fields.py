@@ -58,7 +58,8 @@ class Field(widgets.VBox):
         self.label = parameter.name.replace("_", " ").capitalize()
         self.control, self.message, self._chosen = self._control(), widgets.HTML(), widgets.HTML()
         self.control.observe(lambda _: self._typed(), "value")
-        meaning = re.sub(r"; (none|empty):", ". If empty:", parameter.meaning)
+        meaning = parameter.meaning.removesuffix(f" ({parameter.unit})").replace("_", " ")
+        meaning = re.sub(r"; (none|empty):", ". If empty:", meaning)
         hint = widgets.HTML(text(meaning[:1].upper() + meaning[1:], "fl-hint"))
         super().__init__([*self._controls(), hint, self.message])
         self.add_class("fl-field").add_class(f"fl-{parameter.name}")
@@ -89,11 +90,9 @@ class Field(widgets.VBox):
         upload.observe(lambda _: self._uploaded(upload), "value")
         self._remove = button("Remove", lambda: self.take({}), layout={"display": "none"})
         # A field never takes a path: beside the upload there is only a number or a choice.
-        typed = "float" in self.parameter.kind or self.parameter.choices
-        return [
-            self.control if typed else widgets.HTML(text(self.label, "fl-label")),
-            row(upload, self._chosen, self._remove),
-        ]
+        if "float" in self.parameter.kind or self.parameter.choices:
+            return [row(self.control, upload, self._chosen, self._remove)]
+        return [widgets.HTML(text(self.label, "fl-label")), row(upload, self._chosen, self._remove)]
 
     def _uploaded(self, upload: widgets.FileUpload) -> None:
         if files := upload.value:

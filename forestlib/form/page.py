@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 
@@ -123,7 +124,8 @@ class Form(widgets.VBox):
         self._trees.children = []
         if isinstance(values.get("trees"), Path):
             self._trees.children = [widgets.HTML(text("Reading the file…"))]
-            before = Inventory.pick(values)
+            labels = {name: f"“{field.label}”" for name, field in self.fields.items()}
+            before = replace(Inventory.pick(values), names=labels)
             try:
                 self._trees.children = read_back(before, lambda after: self._answer(before, after))
             except InputError as error:
@@ -140,8 +142,9 @@ class Form(widgets.VBox):
         with self._at_once():
             for field in self.fields.values():
                 field.clear()
-            if "trees" in self.fields:
-                plots = mixed_plots(plots=8, densities=(1, 2))
+            if {"trees", "plot_area"} <= self.fields.keys():
+                self.fields["plot_area"].fill("0.1")
+                plots = mixed_plots(plots=8, densities=(1, 2)).drop(columns="plot_area").astype({"year": int})
                 self.fields["trees"].take({"simulated_plots.csv": plots.to_csv(index=False).encode()})
         self._status.value = text("The example is filled in. Press Run.")
 

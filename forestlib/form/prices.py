@@ -7,7 +7,7 @@ import ipywidgets as widgets
 
 from forestlib.form.fields import Field, Fold, button, row
 
-HEADINGS = {"species": "Species, or other", "from": "From a diameter of", "price": "Price"}
+HEADINGS = {"species": "Species, or other", "from": "From (cm; in for US)", "price": "Price"}
 
 
 def price_table(field: Field) -> Fold:

@@ -73,7 +73,7 @@ def _settings(folder: str) -> Config:
     """Voilà's defaults ask for no token, answer to any host name, and take messages of 10 MB."""
     web = {
         "websocket_max_message_size": 3 * LARGEST,
-        "ws_ping_timeout": 30_000,
+        "ws_ping_interval": 0,  # on one machine no proxy needs pings, and a busy browser would miss them
         "allow_remote_access": False,
         "local_hostnames": ["localhost"],
     }

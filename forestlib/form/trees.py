@@ -53,9 +53,8 @@ def _column(
         options=sorted(roles.items()), value=column.role or "ignore", description=column.header
     )
     known = UNITS.get(column.role, [])
-    unit = widgets.Dropdown(
-        options=list(dict.fromkeys([column.unit, *known])), value=column.unit, disabled=not known
-    )
+    unit = widgets.Dropdown(options=list(dict.fromkeys([column.unit, *known])), value=column.unit)
+    unit.layout.visibility = None if known else "hidden"
     unit.description = "Unit (a guess)" if column.guessed and known else "Unit"
     role.observe(lambda _: change(_with_role(inventory, column.header, role.value)), "value")
     unit.observe(lambda _: change(_with_role(inventory, column.header, column.role, unit.value)), "value")

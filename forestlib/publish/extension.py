@@ -8,6 +8,7 @@ import os
 import re
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from docutils import nodes
 from sphinx import addnodes
@@ -194,6 +195,14 @@ def _offer_notebook(app: Sphinx, doctree: nodes.document) -> None:
         name for name, key in (("Binder", "binderhub_url"), ("Colab", "colab_url")) if launch.get(key)
     ]:
         offer += nodes.Text(f" The rocket above opens it in {' or '.join(places)}, ready to run.")
+    if launch.get("binderhub_url") and (repository := _repository(app.config.html_theme_options)):
+        page = quote(f"voila/render/binder/form.ipynb?chapter={source.stem}", safe="")
+        address = f"{launch['binderhub_url'].rstrip('/')}/{repository.binder_path}?urlpath={page}"
+        offer += [
+            nodes.Text(" Or "),
+            nodes.reference("", "rerun it from a form", refuri=address),
+            nodes.Text("."),
+        ]
     title.parent.insert(title.parent.index(title) + 1, offer)
     # Sphinx has collected this page's downloads already.
     download["filename"] = app.env.dlfiles.add_file(app.env.docname, app.env.relfn2path(source.name)[0])

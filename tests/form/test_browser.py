@@ -22,7 +22,7 @@ from forestlib.cli import main
 from forestlib.form.fields import LARGEST
 from forestlib.papers.simulated import mixed_plots
 
-pytestmark = pytest.mark.site
+pytestmark = [pytest.mark.site, pytest.mark.xdist_group("form")]  # one server, which the last test ends
 SPARE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 LOCAL = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 RUNNING = re.compile("Reading|Fitting|Searching|Drawing|Comparing")
@@ -148,7 +148,9 @@ def test_50_megabytes_arrive_and_more_than_the_limit_are_refused(tab, server, tm
             file.truncate(size)
         upload(page, ".fl-growth_from", tmp_path / f"{size}.csv")
         expect(page.locator(".fl-growth_from")).to_contain_text(f"{size}.csv")
-    expect(page.locator(".fl-growth_from [role=alert]")).to_contain_text("400 MB, and the form takes up to 100")
+    expect(page.locator(".fl-growth_from [role=alert]")).to_contain_text(
+        "400 MB, and the form takes up to 100"
+    )
     assert [path.stat().st_size for path in server.scratch.rglob("*0.csv")] == [50_000_000]
 
 

@@ -153,6 +153,7 @@ def test_plain_jupyter_book_works_and_an_address_brings_launch_buttons(book):
     page = (book / "_build/html/notebooks/small.html").read_text(encoding="utf-8")
     assert "colab.research.google.com/github/owner/repository/blob/main/notebooks/small.ipynb" in page
     assert "mybinder.org/v2/gh/owner/repository/main" in page and "Figure 1.1" in page
+    assert "urlpath=voila%2Frender%2Fbinder%2Fform.ipynb%3Fchapter%3D" in page
     assert main(["build"]) == 0  # and may replace that site
 
 
