@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from forestlib import checks
-from forestlib.checks import BuildError, Floats, InputError
+from forestlib.checks import Floats, InputError
 from forestlib.fitting.tallies import Evidence, Measured
 from forestlib.matrix import keyfitz_delta
 from forestlib.result import Result
@@ -93,7 +93,7 @@ class StandEstimate(Result):
         for _ in range(samples):
             try:
                 drawn.append(figures(self._refit(random)))
-            except (InputError, BuildError) as error:  # a solver too may fail on an odd resample
+            except (ValueError, RuntimeError) as error:  # an odd resample may defeat a check or a solver
                 failures.append(str(error))
         notes = []
         if failures:

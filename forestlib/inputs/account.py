@@ -22,7 +22,7 @@ from forestlib.wording import called, counted, listing
 FIGURES = {
     "stems": ("Stems", "trees"),
     "basal_area": ("Basal area", "basal_area"),
-    "diameter": ("Mean diameter", "size"),
+    "diameter": ("Quadratic mean diameter", "size"),
     "height": ("Mean height", "height"),
 }
 
@@ -42,7 +42,7 @@ class Account:
     """The plots, the surveys, and the living and dead trees."""
     design: str
     figures: Mapping[str, float]
-    """Those of `FIGURES` that are known, in metric units. The diameter is the quadratic mean."""
+    """Those of `FIGURES` that are known, in metric units. The height is that of the trees that have one."""
     guesses: tuple[str, ...]
     questions: tuple[Question, ...]
     """If the reading has `stopped`, what must be answered; otherwise doubts that may change the result."""
@@ -202,13 +202,15 @@ def _content(trees: pd.DataFrame, surveys: Surveys) -> str:
     def number(part: pd.DataFrame) -> float:
         return float(part["stems"].fillna(1).sum()) if "stems" in part else len(part)
 
-    text += f", and {counted(number(rows[rows['latest']]), 'living tree')} at the last"
+    text += f", and {counted(number(rows[rows['latest']]), 'living tree')}"
+    if not rows["latest"].all():
+        text += " at the last"
     marks = {"dead": "dead", "removed": "felled", "outside": "not in the sample"}
     gone = [
         f"{number(trees[trees[m]]):,.0f} {word}" for m, word in marks.items() if m in trees and trees[m].any()
     ]
     if gone:
-        return f"{text}. Of all its records, it marks {listing(gone)}"
+        return f"{text}. Of its records, it marks {listing(gone)}"
     return f"{text}. It marks no tree as dead"
 
 

@@ -126,7 +126,7 @@ class Inventory:
 
 
 PARAMETERS = tuple(item.name for item in fields(Inventory) if item.name != "names")
-ADDING = ("dead", "removed", "outside", "alive", "omit", "unmeasured", "fill_down", "ignore")
+ADDING = ("dead", "removed", "outside", "alive", "omit", "unmeasured", "too_small", "fill_down", "ignore")
 
 
 def _further(asked: list[Question], of_design: list[Question]) -> list[Question]:

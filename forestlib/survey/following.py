@@ -113,7 +113,7 @@ def fill_counted(rows: pd.DataFrame, visits: pd.DataFrame, design: Design, heade
         meanings = {
             "unmeasured": "were counted, but not measured",
             "dead": "are dead",
-            "omit": "are too small to count",
+            "too_small": "are too small to count",
         }
         choices = [
             role_choice(f"If they {meaning}", role, f"{header}=") for role, meaning in meanings.items()

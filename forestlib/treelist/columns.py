@@ -22,7 +22,16 @@ Named = Mapping[str, str | Sequence[str]]
 
 COUNTS = ("stems", "stems_per_ha", "stems_per_acre")
 FATES = ("dead", "removed", "alive", "outside")
-MARKS = (*FATES, "overlooked", "moved", "omit", "unmeasured", "root_collar", "cull")  # also as `header=value`
+MARKS = (
+    *FATES,
+    "overlooked",
+    "moved",
+    "omit",
+    "unmeasured",
+    "too_small",
+    "root_collar",
+    "cull",
+)  # also as `header=value`
 TALLIES = {"species_counts": "species", "plot_counts": "plot", "year_counts": "year"}
 GROWTH = ("diameter_growth", "radial_growth", "rings", "earlier_dbh", "growth_years")
 _OTHERS = ("days_since_1960", "forest_share", "fill_down", "ignore")

@@ -203,7 +203,7 @@ def _other_measurements(rows: pd.DataFrame, values: Floats) -> Floats:
 def _read_zeros(draft: Draft, reader: Diameters) -> Draft:
     """A diameter of zero after a tree's last measurement says that it died. Any other is asked about."""
     layout, rows, values = draft.layout, draft.rows, draft.sizes.readings[0]
-    gone = draft.marked("dead", "removed", "outside", "prior")
+    gone = draft.marked("dead", "removed", "outside", "prior", "empty")
     alone = ~rows.filter(["plot", "year"]).duplicated(keep=False).to_numpy() if "plot" in rows else np.False_
     harmless = draft.sizes.wide or bool(layout.dialect) or "age" in rows and "year" not in rows
     zero = (values == 0) & ~draft.sizes.measured & ~gone & ~alone & (not harmless)
@@ -225,7 +225,7 @@ def _read_zeros(draft: Draft, reader: Diameters) -> Draft:
         meanings = {
             "dead": "is dead",
             "unmeasured": "lives, and was not measured",
-            "omit": "is too small to count",
+            "too_small": "is too small to count",
         }
         choices = [
             role_choice(f"If such a tree {text}", role, reader.entry(odd)) for role, text in meanings.items()

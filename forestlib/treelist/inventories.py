@@ -205,7 +205,7 @@ def apply_inventory_rules(draft: Draft) -> Draft:
         if (low | draft.rows["dbh_cm"].isna()).all():
             raise layout.stop(question)
         layout.found.doubts.append(question)
-        draft = replace(draft, rows=draft.rows.assign(empty=low))
+        draft = replace(draft, rows=draft.rows.assign(empty=low | draft.marked("empty")))
     if {"plot", "tree", "year"} <= set(draft.rows):
         if layout.dialect is FIA:
             return _fia_layouts(draft)

@@ -114,8 +114,9 @@ def read_fates(draft: Draft) -> Draft:
                 role,
                 meets(table, entry) if conditions(table, entry) else _flags(layout, entry, role, "alive"),
             )
-    if "unmeasured" in layout:
-        add("unmeasured", meets_any(layout, "unmeasured"))
+    for role, mark in ("unmeasured", "unmeasured"), ("too_small", "empty"):  # its plot still counts
+        if role in layout:
+            add(mark, meets_any(layout, role))
     if "sampled" in layout:
         add("outside", ~table.flags(layout["sampled"]) & ~table.missing(layout["sampled"]))
     if "alive" in layout:

@@ -73,7 +73,12 @@ ASKED = {
     "a giant": (ONCE.assign(dbh_cm=[320.5, *SIZES[1:]]), {"plot_area": 0.2}, ["is right"], 200),
     "half unmeasured": (ONCE.assign(dbh_cm=[np.nan] * 20 + [*SIZES[20:]]), PLOT, ["counted"], 400),
     "half dead": (ONCE.assign(dbh_cm=[np.nan] * 20 + [*SIZES[20:]]), PLOT, ["dead"], 200),
-    "half too small": (ONCE.assign(dbh_cm=[np.nan] * 20 + [*SIZES[20:]]), PLOT, ["too small"], 200),
+    "plots of seedlings": (
+        POINTS.assign(dbh_cm=[np.nan] * 20 + [*SIZES[20:]]),
+        {"plot_area": 0.02},
+        ["too small"],
+        200,
+    ),
     "a total": (pd.concat([ONCE, pd.DataFrame({"dbh_cm": [25.0]})]), PLOT, ["no tree"], 400),
     "no total": (pd.concat([ONCE, pd.DataFrame({"dbh_cm": [25.0]})]), PLOT, ["is a tree"], 410),
     "ditto": (POINTS.assign(plot=POINTS["plot"].where(POINTS.index % 8 == 0)), PLOT, ["repeats"], 80),
