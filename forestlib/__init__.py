@@ -10,6 +10,7 @@ from forestlib import _imports
 
 if TYPE_CHECKING:
     from forestlib.checks import InputError
+    from forestlib.disturbance import StochasticGrowth, Transients, stochastic_growth_rate, transients
     from forestlib.finance import annuity_value, discount_factor, perpetual_value
     from forestlib.fitting.estimate import StandEstimate, estimate_stand
     from forestlib.fitting.mixed_fit import MixedFit, fit_mixed
@@ -56,9 +57,11 @@ __all__ = [
     "StableState",
     "StandEstimate",
     "StandModel",
+    "StochasticGrowth",
     "StumpageCurve",
     "SustainableValue",
     "Sweep",
+    "Transients",
     "analyse",
     "annuity_value",
     "approximate_growth_rate",
@@ -75,7 +78,9 @@ __all__ = [
     "project",
     "read_estate",
     "read_trees",
+    "stochastic_growth_rate",
     "sustainable_value",
     "sweep",
+    "transients",
     "tree_basal_area",
 ]

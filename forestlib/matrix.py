@@ -58,10 +58,9 @@ def analyse(matrix: ArrayLike) -> MatrixAnalysis:
     defective. It is the eigenvalue of largest real part: in a periodic matrix others tie with it
     in modulus.
     """
-    a = _square(matrix)
+    a = square("matrix", matrix)
     links = csr_array(a.T > 0)  # links[j, i]: trees of class j turn up in class i
-    count, labels = csgraph.connected_components(links, connection="strong")
-    groups = [np.flatnonzero(labels == label) for label in range(count)]
+    groups = class_groups(a)
     spectra = [np.linalg.eigvals(a[np.ix_(group, group)]).astype(complex) for group in groups]
     radii = np.array([spectrum.real.max() for spectrum in spectra])
     rate = float(radii.max())
@@ -82,7 +81,7 @@ def analyse(matrix: ArrayLike) -> MatrixAnalysis:
         left /= left[left > 0][0]
 
     notes = []
-    if count > 1:
+    if len(groups) > 1:
         notes.append(
             "The matrix is reducible: not every class can be reached from every other, so the long run "
             "may depend on the starting population."
@@ -111,7 +110,7 @@ def analyse(matrix: ArrayLike) -> MatrixAnalysis:
 
 def project(matrix: ArrayLike, start: ArrayLike, steps: int) -> Floats:
     """The population now and after each of `steps` steps, one row a date."""
-    a = _square(matrix)
+    a = square("matrix", matrix)
     path = [checks.vector("start", checks.non_negative("start", start), len(a))]
     for _ in range(checks.whole("steps", steps, 0, 100_000)):
         path.append(a @ path[-1])
@@ -136,14 +135,21 @@ def keyfitz_delta(stems: ArrayLike, reference: ArrayLike) -> Floats:
         return abs(x / x.sum(-1, keepdims=True) - w / w.sum(-1, keepdims=True)).sum(-1) / 2
 
 
-def _square(matrix: ArrayLike) -> Floats:
-    a = checks.non_negative("matrix", matrix)
+def square(name: str, matrix: ArrayLike) -> Floats:
+    """`matrix` as a square array with no negative entry."""
+    a = checks.non_negative(name, matrix)
     if a.ndim != 2 or a.shape[0] != a.shape[1] or not a.size:
         raise InputError(
-            f"matrix has shape {a.shape}, which is not square. Give a row and a column for each class."
+            f"{name} has shape {a.shape}, which is not square. Give a row and a column for each class."
         )
     checks.whole("the matrix's number of classes", len(a), 1, MAX_ORDER)
     return a
+
+
+def class_groups(matrix: Floats) -> list[NDArray[np.intp]]:
+    """The groups of classes that can all reach each other. An irreducible matrix has one."""
+    count, labels = csgraph.connected_components(csr_array(matrix.T > 0), connection="strong")
+    return [np.flatnonzero(labels == label) for label in range(count)]
 
 
 def _reached(links: csr_array, group: NDArray[np.intp]) -> NDArray[np.intp]:
@@ -182,7 +188,8 @@ def _tie_note(
     fastest = np.concatenate(leaders)
     chained = any(np.isin(_reached(links, group), fastest).any() for group in leaders)
     kind = "defective: one of them feeds another" if chained else "repeated"
-    missing = ["stable distribution"] * (right is None) + ["reproductive value"] * (left is None)
+    vectors = {"stable distribution": right, "reproductive value": left}
+    missing = [name for name, vector in vectors.items() if vector is None]
     return (
         f"{len(leaders)} groups of classes grow at the same rate, so the dominant eigenvalue is {kind}. "
         "Sensitivity and elasticity are not defined"

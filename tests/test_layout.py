@@ -11,7 +11,8 @@ import pytest
 from forestlib._imports import MOVED
 
 PACKAGE = Path(__file__).parents[1] / "forestlib"
-PARTS = ["_imports", "wording", "progress", "checks", "units", "result", "matrix", "finance", "linear"]
+PARTS = ["_imports", "wording", "progress", "checks", "units", "result", "matrix"]
+PARTS += ["disturbance", "finance", "linear"]
 PARTS += [
     "stand",
     "mixed",
