@@ -18,11 +18,12 @@ parts:
       - file: notebooks/your_stand
       - file: notebooks/mixed_stand
       - file: notebooks/harvest_plan
-  - caption: Two decisions
+  - caption: Three decisions
     numbered: 1
     chapters:
       - file: notebooks/cover_or_clearfell
       - file: notebooks/harvest_schedule
+      - file: notebooks/harvest_risk
   - caption: Manual
     chapters:
       - file: book/rerun

@@ -109,6 +109,10 @@ MISTAKES = [
     ("harvest_schedule", "(0, 10, 20)", "(0, 1, 2)", expect.ANNUAL, "1b"),
     ("harvest_schedule", "np.diag(stand)", "np.diag(stand**0)", "limit the area", "2b 3a 3b"),
     ("harvest_schedule", "larger.fun) / 20", "larger.fun)", "all 20 ha", "3b"),
+    ("harvest_risk", " + q * L", "", "leaves the land", "1a"),
+    ("harvest_risk", "(kept + sold)", "sold", "still worth k", "1b"),
+    ("harvest_risk", "return restarts * ", "return ", "factor in front", "2a 3a"),
+    ("harvest_risk", "offers * volumes[", "offers.mean() * volumes[", "maximum first", "2b 3b"),
 ]
 
 
