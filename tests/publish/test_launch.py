@@ -25,7 +25,7 @@ V1 = Path(__file__).parents[1] / "coursework_v1"
 ROOT = Path(__file__).parents[2]
 # What the notebooks use of the packages in googlecolab/backend-info.
 IN_COLAB = {"charset-normalizer", "cloudpickle", "cycler", "distributed", "ipython", "matplotlib", "numpy"}
-IN_COLAB |= {"openpyxl", "pandas", "pillow", "pyyaml", "scipy", "sympy", "tqdm"}
+IN_COLAB |= {"jinja2", "openpyxl", "pandas", "pillow", "pyyaml", "scipy", "sympy", "tqdm"}
 
 
 @pytest.fixture
@@ -146,13 +146,15 @@ def packages(sources):
 def test_every_package_that_the_library_imports_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
-    declared = re.findall(r"[a-z][\w-]+", " ".join(project["dependencies"] + extras["dask"] + extras["pdf"]))
+    needed = project["dependencies"] + extras["dask"] + extras["form"] + extras["pdf"]
+    declared = re.findall(r"[a-z][\w-]+", " ".join(needed))
     assert packages(path.read_bytes() for path in ROOT.glob("forestlib/**/*.py")) <= set(declared)
 
 
 def test_colab_has_or_the_cell_installs_all_that_a_notebook_can_import():
     library = ROOT / "forestlib"
-    commands = {*library.glob("publish/*"), *library.glob("coursework/*"), library / "sweeps/chapter.py"}
+    commands = {path for part in ("publish", "coursework", "form") for path in (library / part).rglob("*")}
+    commands.add(library / "sweeps/chapter.py")
     modules = {*library.rglob("*.py")} - commands | {library / "coursework/expect.py"}
     cells = [cell for path in ROOT.glob("notebooks/**/[!.]*.ipynb") for cell in nbformat.read(path, 4).cells]
     code = [path.read_bytes() for path in modules] + [c.source for c in cells if c.cell_type == "code"]
