@@ -186,11 +186,7 @@ def _labels(table: Table, roles: Mapping[str, str], length: float) -> pd.DataFra
     """What each row says that its prices are for."""
     texts = {role: table.cells.get(roles.get(role), "") for role in ("species", "grade", "product", "unit")}
     rows = pd.DataFrame(texts | {"low": 0.0, "step": False}, table.cells.index)
-    if "product" in roles:
-        products = rows["product"].map(product_of)
-        known = (products != "") | (rows["product"] == "")
-        table.check(roles["product"], known.to_numpy(), "which is no known product. Write sawtimber or pulp.")
-        rows["product"] = products
+    rows["product"] = rows["product"].map(product_of)
     if size := roles.get("from") or roles.get("diameter"):
         found = [_edge(text or "0", _LENGTHS.get(words(size)[-1], length)) for text in table.cells[size]]
         known = np.array([each is not None for each in found])
@@ -203,7 +199,10 @@ def _labels(table: Table, roles: Mapping[str, str], length: float) -> pd.DataFra
 def _price_columns(table: Table, roles: Mapping[str, str], length: float) -> Iterator[tuple[str, dict]]:
     """Each column of prices, and what its header says that they are for."""
     rest = [header for header in table.cells if header not in roles.values()]
-    products = {header: product_of(header) for header in rest if product_of(header)}
+    named = [header for header in rest if product_of(header) and "%" not in header]
+    if "price" in roles:  # then a header such as "pulp share" is no price
+        named = [header for header in named if price_units.measure_of(header) is not None]
+    products = {header: product_of(header) for header in named}
     sized = {"from", "diameter"} & set(roles)
     if "price" in roles or products:
         yield from [(roles["price"], {})] if "price" in roles else []

@@ -1,7 +1,7 @@
 """A plan that a careful forester could sign: its limits, its cycle, its cost, and a simple rule for it."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -176,9 +176,11 @@ class Planner:
     def best(
         self, goal: str, cycles: Sequence[float] = CYCLES
     ) -> tuple[Timing, CuttingPlan, dict[float, float]]:
-        """As `best_timing`, with the plan made exact and tidy enough to hand over."""
-        timing, plan, values = self.best_timing(goal, cycles, FINE)
-        plan = tidy(self.problem(goal, timing), plan)
+        """As `best_timing`, with the plan checked from a second start and made fit to hand over."""
+        timing, first, values = self.best_timing(goal, cycles, FINE)
+        ends = first, self.plan(goal, timing)
+        plan = tidy(self.problem(goal, timing), max(ends, key=lambda end: end.npv))
+        plan = replace(plan, start_values=tuple(end.npv for end in ends))
         return timing, plan, values | {timing.cycle: plan.npv}
 
     def limit_costs(self, goal: str, timing: Timing, plan: CuttingPlan) -> dict[str, float]:

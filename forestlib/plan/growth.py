@@ -18,12 +18,11 @@ from forestlib.papers import bollandsas2008
 from forestlib.plan.stand import Stand, relabel
 from forestlib.plan.terms import GrowthTerms
 from forestlib.stand.classes import DiameterClasses, tree_basal_area
-from forestlib.survey.surveys import Surveys
+from forestlib.units import show
 
 _NAMES = {name: f"growth_{name}" for name in ("plot_area", "columns", "diameter_unit")} | {
     "trees": "growth_from"
 }
-_DESIGN = ["stems_per_ha", "plot_area", "basal_area_factor"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +71,8 @@ class Growth:
         ratio = self.terms.increment / growth_of(self.fit.model)
         if not 0.1 <= ratio <= 6:
             raise InputError(
-                f"increment is {self.terms.increment:.3g} m³/ha a year, which is {ratio:.2g} times what such a stand "
-                'usually adds. Give the growth of one year, with its unit, as in "90 ft3/acre/year".'
+                f"increment is {show('growth', self.terms.increment)} a year, which is {ratio:.2g} times what such "
+                'a stand usually adds. Give the growth of one year, with its unit, as in "90 ft3/acre/year".'
             )
         return replace(self, fit=self.fit.scaled_to(self.terms.increment, growth_of))
 
@@ -142,7 +141,7 @@ def _lender(stand: Stand, terms: GrowthTerms, path: Path) -> Lender:
         inventory, guessed = replace(inventory, **vars(stand.inventory.design)), True
     reading = inventory.read()
     least = max(reading.surveys.threshold, stand.surveys.threshold)
-    surveys: Surveys = inventory.link(relabel(reading.trees, stand.terms.species_labels), least)
+    surveys = inventory.link(relabel(reading.trees, stand.terms.species_labels), least)
     if obstacle := why_no_fit(surveys):
         raise InputError(
             f"growth_from is {path.name}, but it shows no growth, because {obstacle}. Give plots whose trees were "

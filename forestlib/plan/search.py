@@ -9,7 +9,7 @@ from forestlib.checks import Floats, InputError
 from forestlib.finance import discount_factor
 from forestlib.mixed import CuttingPlan, CuttingProblem, MixedModel
 from forestlib.mixed.cutting import tidy
-from forestlib.mixed.planning import CYCLES, SHOWN, Planner, Timing
+from forestlib.mixed.planning import CYCLES, FINE, ROUGH, SHOWN, Planner, Timing
 from forestlib.mixed.rotation import Felling, Planting, fell_standing, plant
 from forestlib.plan.market import Market
 from forestlib.plan.marking import poor_first
@@ -101,11 +101,12 @@ class Forester:
         """The most valuable course for `goal`. One that is only a rival need not be `exact`."""
         if goal == "rotation":
             return self.rotation(self.planner)
-        search = self.planner.best if exact else self.planner.best_timing
-        timing, found, values = search(goal, self.cycles)
+        timing, found, values = self.planner.best_timing(goal, self.cycles, FINE if exact else ROUGH)
+        if exact:
+            found = tidy(self.planner.problem(goal, timing), found)
         course = self.course(goal, timing, found)
-        marking = course.cuts.npv - found.npv
-        return replace(course, cycles={cycle: value + marking for cycle, value in values.items()})
+        change = course.cuts.npv - values[timing.cycle]
+        return replace(course, cycles={cycle: value + change for cycle, value in values.items()})
 
     def course(self, goal: str | None, timing: Timing, found: CuttingPlan) -> Course:
         """The cuts `found` for that `goal` and `timing`, as a course."""

@@ -153,3 +153,8 @@ def test_one_price_may_carry_its_unit():
     assert one_price("400 $ per MBF", "us", log_rule="doyle").boards
     with pytest.raises(InputError, match="1,200.*unclear"):
         one_price("1,200 $/MBF", log_rule="doyle")
+
+
+def test_other_columns_about_products_are_no_prices(tmp_path):
+    found = prices(tmp_path, "species,product,price,Pulp %,pulp share\noak,veneer,300,20,0.2\n")
+    assert found("oak", [50]) == 300 and found.pulp is None and "'pulp share'" in found.notes[0]
