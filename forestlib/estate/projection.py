@@ -65,9 +65,8 @@ class Projection(Result):
     def losses(self) -> Floats:
         """Timber that dies unused (m³ a year): natural loss, and what hazards destroy beyond salvage."""
         volumes, destroyed = self.volumes[:-1], self.areas[:-1] * (self.cleared - self.harvested)
-        return self._annual(self._standing, volumes * self.growth.loss_share) + self._annual(
-            destroyed, volumes
-        )
+        natural = self._annual(self._standing, volumes * self.growth.loss_share)
+        return natural + self._annual(destroyed, volumes)
 
     @property
     def thinnings(self) -> Floats:

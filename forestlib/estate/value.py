@@ -139,11 +139,8 @@ def forest_value(
     classes, areas, stocking = estate.inventory(step)
     growth, last = Growth.of(estate.stands, classes), last_classes(estate, rotation, classes)
     rent = np.take_along_axis(_timber_rents(estate, growth, rate, classes.step), last, axis=1)
-    volumes, price, index = (
-        growth.volumes * stocking,
-        growth.sold_share * growth.prices,
-        np.arange(classes.count),
-    )
+    volumes, price = growth.volumes * stocking, growth.sold_share * growth.prices
+    index = np.arange(classes.count)
     timber = price * volumes * (index >= last)
     for now, weight in enumerate(_weights(rate, classes.step, classes.count - 1), start=1):
         thinning, volumes = step_later(price * growth.thinned(volumes)), growth.grow(volumes)

@@ -69,10 +69,8 @@ def fit_glm(
     def state(beta: Floats, effects: Floats) -> tuple[float, float, Floats, Floats]:
         """The log-likelihood, the log-prior, and each row's score and weight."""
         total = np.clip(offset + design @ beta + effects[group], -30, 5 if deaths else 30)
-        rate, prior = (
-            np.exp(total),
-            -(((beta - mean) / spread) ** 2).sum() / 2 - tight * effects @ effects / 2,
-        )
+        rate = np.exp(total)
+        prior = -(((beta - mean) / spread) ** 2).sum() / 2 - tight * effects @ effects / 2
         if not deaths:
             return ((observed * total - rate) / repeats).sum(), prior, observed - rate, rate
         dying = -np.expm1(-rate)
@@ -91,10 +89,8 @@ def fit_glm(
             (weighted.ravel(), design.indices, design.indptr), design.shape
         )
         cross = np.bincount(cell, weighted.ravel(), groups * ends[-1]).reshape(groups, -1)
-        own, push = (
-            np.bincount(group, weight, groups) + tight,
-            np.bincount(group, score, groups) - tight * effects,
-        )
+        own = np.bincount(group, weight, groups) + tight
+        push = np.bincount(group, score, groups) - tight * effects
         hessian = curvature.toarray() + np.diag(spread**-2) - cross.T @ (cross / own[:, None])
         slope = transposed @ score - (beta - mean) / spread**2 - cross.T @ (push / own)
         step = _bounded_step(hessian, slope, low - beta, high - beta)

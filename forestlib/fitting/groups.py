@@ -37,7 +37,8 @@ def group_species(
         number[~own] = len(main) + cluster
         for name in GROUP_NAMES[cluster.max() + 1]:
             members = np.flatnonzero(~own & (number == len(labels)))
-            labels.append(names[members[0]] if len(members) == 1 else name + " (group)" * (name in names))
+            title = f"{name} (group)" if name in names else name
+            labels.append(names[members[0]] if len(members) == 1 else title)
     return number, labels
 
 

@@ -15,9 +15,7 @@ from forestlib.result import Result
 from forestlib.stand.classes import tree_basal_area
 from forestlib.stand.growth_fit import GrowthData
 
-POOR = (
-    1.25  # a hindcast that foretold more than this times the growth seen, or less than its inverse, is poor
-)
+POOR = 1.25  # a hindcast is poor if the growth foretold and that seen differ by more than this factor
 FOLDS = 5
 FEWEST = 10  # remeasured trees to learn from, and to score
 CREDIBLE = (-0.2, 2.5)  # cm/year: growth is scored on the trees that change by this much
@@ -55,14 +53,9 @@ class Hindcast(Result):
 
         def against(score: str, rival: pd.Series, spec: str) -> str:
             mine, theirs = format(ours[score], spec), format(rival[score], spec)
-            word = (
-                "no better than"
-                if mine == theirs
-                else "better than"
-                if ours[score] < rival[score]
-                else "worse than"
-            )
-            return f"{word} the {theirs}"
+            if mine == theirs:
+                return f"no better than the {theirs}"
+            return f"{'better' if ours[score] < rival[score] else 'worse'} than the {theirs}"
 
         growth = f"It missed a plot's growth by {ours['plot_growth_error']:.0%}"
         if np.isfinite(plain["plot_growth_error"]):
@@ -126,14 +119,12 @@ def long_hindcast(
         gap[seen.unit[rows]] += change - seen.change[rows]
         for total, start, gain in (grew, seen.size[rows], seen.change[rows]), (foretold, size, change):
             np.add.at(total, seen.plot[rows], seen.weight[rows] * gain * (2 * start + gain))
+    if grew.sum() <= 0:
+        return None
     tested = foretold > 0
     error = np.sqrt(np.mean((foretold - grew)[tested] ** 2)) / grew[tested].mean()
     years = seen.until[ahead].sum() / visits["plot"][ahead].nunique()
-    return (
-        LongHindcast(float(years), float(foretold.sum() / grew.sum()), float(error))
-        if grew.sum() > 0
-        else None
-    )
+    return LongHindcast(float(years), float(foretold.sum() / grew.sum()), float(error))
 
 
 def _before(seen: Observations, ahead: Mask) -> Mask:
@@ -167,15 +158,11 @@ def hindcast(learner: Learner, by: str | None) -> Hindcast | None:
     scores, by_plot = growth_scores(seen, scored, forecasts[:, 0, scored])
     # A survivor whose change is not trusted is left out, since its true size is unknown.
     followed = tested & (seen.wait > 0) & (seen.died | (seen.measured & np.isclose(seen.years, seen.wait)))
-    size, wait, (increment, mortality) = (
-        seen.size[followed],
-        seen.wait[followed],
-        forecasts[..., followed].swapaxes(0, 1),
-    )
+    size, wait = seen.size[followed], seen.wait[followed]
+    increment, mortality = forecasts[..., followed].swapaxes(0, 1)
     real = tree_basal_area(size + np.nan_to_num(seen.change[followed])) * ~seen.died[followed]
-    missed = seen.weight[followed] * (
-        np.pi / 4e4 * (size + increment * wait) ** 2 * (1 - mortality) ** wait - real
-    )
+    foretold = np.pi / 4e4 * (size + increment * wait) ** 2 * (1 - mortality) ** wait
+    missed = seen.weight[followed] * (foretold - real)
     missed = pd.DataFrame(missed.T).groupby(seen.visit[followed]).sum(min_count=1)
     scores["basal_area_error"] = np.sqrt((missed**2).mean()).to_numpy()
     growth = pd.DataFrame(by_plot.T, columns=["measured", *METHODS])

@@ -11,9 +11,8 @@ from forestlib.stand.classes import DiameterClasses, tree_basal_area
 from forestlib.survey.surveys import Surveys
 
 USUAL_YEARS = 5.0  # the model's rates are those of the next so many years
-LOSSES = (
-    0.01  # the share of its basal area that a stand is taken to have lost a year while a core's rings grew
-)
+# The share of its basal area that a stand is taken to have lost a year while a core's rings grew.
+LOSSES = 0.01
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,9 +44,8 @@ class Outlook(Result):
     def heavy_cut(self) -> tuple[float, float] | None:
         """The year and share of a cut that takes over a third of the basal area: the first cut, or else the worst."""
         plan, classes = self.conversion.plan, self.estimate.model.classes
-        shares = 1 - classes.basal_area(plan.remaining) / np.maximum(
-            classes.basal_area(plan.stems[:-1]), 1e-9
-        )
+        before = np.maximum(classes.basal_area(plan.stems[:-1]), 1e-9)
+        shares = 1 - classes.basal_area(plan.remaining) / before
         worst = 0 if shares[0] > HEAVY else shares.argmax()
         return (float(plan.years[worst]), float(shares[worst])) if shares[worst] > HEAVY else None
 

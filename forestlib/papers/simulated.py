@@ -47,10 +47,8 @@ def simulated_plot(seed: int = 0, plot_area: float = PLOT_AREA, variation: float
         new = random.poisson(INGROWTH * plot_area * wait / 10)
         tree = np.append(tree[stays], numbered + np.arange(new))
         age = np.append((age + pace * wait)[stays], random.uniform(0, wait, new))
-        pace, numbered = (
-            np.append(pace[stays], random.gamma(variation**-2, variation**2, new)),
-            numbered + new,
-        )
+        pace = np.append(pace[stays], random.gamma(variation**-2, variation**2, new))
+        numbered += new
     plot = pd.concat(surveys, ignore_index=True).astype({"tree": str}).assign(plot_area=plot_area)
     return plot.set_axis(pd.RangeIndex(2, len(plot) + 2, name="row"))
 

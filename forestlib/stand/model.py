@@ -83,10 +83,8 @@ class StandModel(Result):
         `basal_area` is G (m²/ha) before the cut. `recruitment` is R, the stems/ha that the uncut
         stand would gain in a step. The two broadcast against each other.
         """
-        area, recruits = (
-            checks.positive("basal_area", basal_area),
-            checks.positive("recruitment", recruitment),
-        )
+        area = checks.positive("basal_area", basal_area)
+        recruits = checks.positive("recruitment", recruitment)
         for name, values in ("basal_area", area), ("recruitment", recruits):
             problem = "which no stand has. Give a value per hectare, between 1e-12 and 1e12."
             checks.require(name, values, (values >= 1e-12) & (values <= 1e12), problem)

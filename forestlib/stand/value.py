@@ -60,7 +60,8 @@ class SustainableValue(Result):
     def to_frame(self) -> pd.DataFrame:
         """One row a scenario. The perpetual values are left out if an interest rate is zero."""
         names = ["interest", "standing_value", "npv", "rho_npv"]
-        names += ["perpetual_value", "rho_pv"] * bool(np.all(self.interest > 0))
+        if np.all(self.interest > 0):
+            names += ["perpetual_value", "rho_pv"]
         columns = {"basal_area": self.state.basal_area, "recruitment": self.state.recruitment}
         columns |= {name: getattr(self, name) for name in names}
         shape = np.shape(self.rho_npv)
