@@ -200,7 +200,7 @@ def _form(options: argparse.Namespace) -> None:
     from forestlib.form import require
 
     require("voila")
-    require("ipywidgets")
+    require("ipywidgets", 8)
     from forestlib.form.server import serve
 
     serve(options.chapter, browse=not options.no_browser)

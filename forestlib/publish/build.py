@@ -17,6 +17,7 @@ from forestlib.papers.ledger import NOT_COMPARED
 from forestlib.publish import changes
 from forestlib.publish.chapters import Chapter, contents, installed_book, load_chapter
 from forestlib.publish.execute import OwnKernel, execute, ledgers
+from forestlib.publish.report import is_document
 from forestlib.publish.site import writing_site
 from forestlib.wording import counted
 
@@ -89,8 +90,9 @@ def _execute_all(
 ) -> None:
     """Call `finish` for each chapter as it is ready: at once, if the build in `earlier` has it as it would be."""
     paths, began = contents(book), time.time()
-    # The longest first, so that the cores finish together.
-    chapters = sorted((load_chapter(name, book) for name in paths), key=lambda chapter: -len(chapter.source))
+    # The longest first, so that the cores finish together. A document has few cells, but the library works hard.
+    chapters = [load_chapter(name, book) for name in paths]
+    chapters.sort(key=lambda chapter: (not is_document(chapter.notebook()), -len(chapter.source)))
     kept = {
         chapter.name: found for chapter in chapters if earlier and (found := changes.kept(chapter, earlier))
     }
