@@ -52,17 +52,17 @@ class OldPaths:
         sys.modules[module.__name__] = importlib.import_module(module.__spec__.loader_state)
 
 
-def on_demand(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """`__getattr__` and `__dir__` for a `package` whose imports stand under `if TYPE_CHECKING`.
+def on_demand(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]], list[str]]:
+    """`__getattr__`, `__dir__` and `__all__` for a `package` whose imports stand under `if TYPE_CHECKING`.
 
     Each name, and each submodule, is imported on first use. So a chapter loads only the parts that it needs,
     and `forestlib build --changed` can tell which chapters a change touches.
     """
     module = sys.modules[package]
-    nodes = ast.walk(ast.parse(Path(str(module.__file__)).read_bytes()))
-    homes = {
-        name.name: node.module for node in nodes if isinstance(node, ast.ImportFrom) for name in node.names
-    }
+    source = ast.parse(Path(str(module.__file__)).read_bytes())
+    (block,) = (node for node in source.body if isinstance(node, ast.If))
+    imports = [node for node in block.body if isinstance(node, ast.ImportFrom)]
+    homes = {name.name: node.module for node in imports for name in node.names}
 
     def find(name: str) -> Any:
         if home := homes.get(name):
@@ -72,4 +72,4 @@ def on_demand(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str
             return importlib.import_module(f"{package}.{name}")
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
-    return find, lambda: sorted({*vars(module), *homes})
+    return find, lambda: sorted({*vars(module), *homes}), sorted(homes)

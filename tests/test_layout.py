@@ -64,3 +64,10 @@ def test_light_names_load_no_heavy_tool(statement, also):
 def test_old_path_gives_the_same_module(old, new):
     assert importlib.import_module(old) is importlib.import_module(new)
     assert sys.modules[new].__spec__.name == new
+
+
+@pytest.mark.parametrize("package", ["forestlib", "forestlib.display", "forestlib.estate"])
+def test_a_package_offers_the_names_that_it_imports_on_demand(package):
+    module = importlib.import_module(package)
+    assert len(module.__all__) > 15 and not {"TYPE_CHECKING", "_imports"} & set(module.__all__)
+    assert all(hasattr(module, name) for name in module.__all__)
