@@ -29,8 +29,12 @@ class Result(ABC):
         frame = self.to_frame().rename(columns=lambda name: str(name).replace("_", " "))
         numbered = frame.index.names == [None] and isinstance(frame.index, pd.RangeIndex)
         table = frame.to_html(max_rows=24, border=0, index=not numbered, na_rep="–", float_format=_number)
-        scroll = '<div class="fl-scroll" style="overflow-x:auto" tabindex="0">'
-        return f'<div class="mathjax_ignore"><p>{html.escape(str(self))}</p>{scroll}{table}</div></div>'
+        return f'<div class="mathjax_ignore"><p>{html.escape(str(self))}</p>{scrolling(table)}</div>'
+
+
+def scrolling(table: str) -> str:
+    """The markup `table` in a box that scrolls sideways, by keyboard too, where the page is too narrow."""
+    return f'<div class="fl-scroll" style="overflow-x:auto" tabindex="0">{table}</div>'
 
 
 def _number(value: float) -> str:

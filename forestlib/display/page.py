@@ -17,9 +17,10 @@ from PIL import Image
 from forestlib.checks import InputError
 from forestlib.display.explorer import View, explorer_html
 from forestlib.display.style import use_style
-from forestlib.display.tables import Formats, table_html
-from forestlib.display.text import csv_file, escape, listing
+from forestlib.display.tables import Columns, Formats, table_html
+from forestlib.display.text import csv_file, escape, listing, sentences
 from forestlib.papers.ledger import NOT_COMPARED, Ledger
+from forestlib.result import scrolling
 from forestlib.wording import counted
 
 _LEDGER_WORDS = {
@@ -45,9 +46,10 @@ class Page:
         self._counts: Counter[str] = Counter()
         use_style()
 
-    def say(self, markdown: str) -> None:
-        """Show a paragraph that states a result. Pass any user's text through `plain` first."""
-        publish_display_data({"text/markdown": markdown, "text/plain": markdown})
+    def say(self, markdown: object, *more: object) -> None:
+        """Show a paragraph that states a result, made as by `sentences`. Pass any user's text through `plain`."""
+        text = sentences(markdown, *more)
+        publish_display_data({"text/markdown": text, "text/plain": text})
 
     def note(self, markdown: str) -> None:
         """Show a caution that the reader should not miss."""
@@ -60,15 +62,23 @@ class Page:
         caption: str,
         formats: Formats = "",
         *,
+        columns: Columns | None = None,
+        index: str | list[str] | None = None,
         data: pd.DataFrame | None = None,
         fold: bool = False,
     ) -> None:
         """Show `frame`, with `formats` as one format specification (``",.1f"``) or one a column name.
 
-        The download, ``name.csv``, holds `frame` at full precision, or `data` where the table on
-        the page is laid out for reading. `fold` hides a long table until the reader opens it.
+        For the page alone, `columns` chooses those to show, each with a heading and a format, and `index`
+        heads the rows' names. The download, ``name.csv``, holds `frame` as it is, at full precision, or else
+        `data`. `fold` hides a long table until the reader opens it.
         """
-        self._table(name, frame, caption, formats, csv_file(frame if data is None else data), fold, {})
+        shown = frame.rename_axis(index) if index else frame
+        if columns:
+            chosen = {key: heading for key, (heading, _) in columns.items() if key in frame}
+            shown = shown[list(chosen)].set_axis(pd.Index(list(chosen.values())), axis="columns")
+            formats = dict(columns.values())
+        self._table(name, shown, caption, formats, frame if data is None else data, fold)
 
     def figure(self, name: str, figure: Figure, caption: str, alt: str) -> None:
         """Show `figure` and close it. `alt` describes it for a reader who cannot see it."""
@@ -116,9 +126,7 @@ class Page:
         shown = cells[cells["status"] != NOT_COMPARED]
         shown = shown.rename(columns=lambda name: name.replace("_", " ").capitalize())
         caption = "Every printed value beside the computed one."
-        self._table(
-            f"ledger_{ledger.paper}", shown, caption, ".8g", csv_file(cells), True, {"ledger": ledger.paper}
-        )
+        self._table(f"ledger_{ledger.paper}", shown, caption, ".8g", cells, fold=True, ledger=ledger.paper)
 
     def _table(
         self,
@@ -126,16 +134,14 @@ class Page:
         frame: pd.DataFrame,
         caption: str,
         formats: Formats,
-        csv: bytes,
+        data: pd.DataFrame,
         fold: bool,
-        more: dict,
+        **more: str,
     ) -> None:
-        content = (
-            f'<div class="fl-scroll" style="overflow-x:auto" tabindex="0">{table_html(frame, formats)}</div>'
-        )
+        content = scrolling(table_html(frame, formats))
         if fold:
             content = f"<details><summary>Show the {counted(len(frame), 'row')}</summary>{content}</details>"
-        encoded = base64.b64encode(csv).decode()
+        encoded = base64.b64encode(csv_file(data)).decode()
         link = f'<a class="fl-download" download="{name}.csv" href="data:text/csv;base64,{encoded}">{name}.csv</a>'
         self._show("table", name, caption, content + link, {"table": name, **more})
 

@@ -1,7 +1,7 @@
 """A DataFrame as an HTML table that a reader can take in."""
 
 import itertools
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,6 +10,12 @@ import pandas as pd
 from forestlib.display.text import escape, with_index
 
 Formats = str | Mapping[Any, str]
+Columns = Mapping[Any, tuple[Hashable, str]]  # for a column's name, its heading and its format
+
+
+def from_rows(rows: Mapping[Any, Sequence], index: str | list[str], headings: Collection) -> pd.DataFrame:
+    """A table of `rows`, whose names stand under `index`. A tuple is a name or a heading on two levels."""
+    return pd.DataFrame(rows.values(), pd.Index(list(rows)), pd.Index(list(headings))).rename_axis(index)
 
 
 def table_html(frame: pd.DataFrame, formats: Formats) -> str:

@@ -62,6 +62,28 @@ def span(values: ArrayLike, spec: str = "g") -> str:
     return low if low == high else f"{low} to {high}"
 
 
+def sentences(*parts: object) -> str:
+    """The `parts` as one paragraph. A false one is left out, so ``failed and "It failed."`` is a part."""
+    return " ".join(str(part) for part in parts if part)
+
+
+def percent(rate: float) -> str:
+    """A rate with the digits that it was given with: "3%" or "2.25%"."""
+    return f"{100 * rate:g}%"
+
+
+def euros(value: float) -> str:
+    """Money on a hectare, in whole euros and with a true minus sign."""
+    return f"{value:z,.0f} €/ha".replace("-", "−")
+
+
+def magnitude(area: float) -> tuple[float, str]:
+    """What to divide the totals of an estate of `area` (ha) by, and the word to put before their units."""
+    if area > 5e6:
+        return 1e6, "million "
+    return (1e3, "thousand ") if area > 2e4 else (1, "")
+
+
 def _stop_maths(text: str) -> str:
     # MathJax reads the finished page, but it does not pair delimiters across elements.
     return re.sub("&#(36|92);", r"<span>\g<0></span>", text)

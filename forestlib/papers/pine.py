@@ -15,6 +15,7 @@ from forestlib.checks import Floats
 from forestlib.papers.ledger import printed_inputs
 from forestlib.stand.classes import MAX_CLASSES, DiameterClasses
 from forestlib.stand.growth import GrowthCurve, Richards
+from forestlib.stand.model import StandModel
 from forestlib.stand.value import StumpageCurve
 
 QUALITIES = ("I", "II", "III")
@@ -67,6 +68,11 @@ def classes_for(curve: GrowthCurve, width: float = 6) -> DiameterClasses:
     problem = f"which would make {count:,} classes, above the limit of {MAX_CLASSES}. Use wider classes."
     checks.require("class_width", np.asarray(width), count <= MAX_CLASSES, problem)
     return DiameterClasses(width, count)
+
+
+def model(quality: str, width: float = 6) -> StandModel:
+    """The ten-year model of a site `quality`, in the `classes_for` its curve."""
+    return StandModel.from_curve(CURVES[quality], classes_for(CURVES[quality], width))
 
 
 def mortality(classes: DiameterClasses, step: float = 10, rates: ArrayLike = MORTALITY) -> Floats:

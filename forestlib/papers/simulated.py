@@ -9,7 +9,6 @@ from forestlib.fitting.crowding import places
 from forestlib.mixed import MixedModel
 from forestlib.papers import bollandsas2008, pine
 from forestlib.stand.classes import tree_basal_area
-from forestlib.stand.model import StandModel
 
 CURVE = pine.CURVES["II"]
 CLASSES = pine.classes_for(CURVE)
@@ -31,7 +30,7 @@ def simulated_plot(seed: int = 0, plot_area: float = PLOT_AREA, variation: float
     checks.require("plot_area", area, (area >= 0.05) & (area <= 500), problem)
     variation = checks.single("variation", checks.positive("variation", variation))
     random = np.random.default_rng(seed)
-    stable = StandModel.from_curve(CURVE, CLASSES).stable_state(17, 500).stems
+    stable = pine.model("II").stable_state(17, 500).stems
     counts = random.poisson(plot_area * stable * np.interp(CLASSES.midpoints, [3, 21, 45], [0.4, 1.6, 0.6]))
     lower = np.repeat(CLASSES.edges, counts)
     age = CURVE.age(random.uniform(lower, np.minimum(lower + CLASSES.width, 0.98 * CURVE.asymptote)))

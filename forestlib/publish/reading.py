@@ -8,6 +8,7 @@ from nbformat import NotebookNode, v4
 from forestlib.display.text import escape
 from forestlib.inputs.parameters import Parameter, as_written, by_group, declared
 from forestlib.publish.chapters import is_parameters
+from forestlib.result import scrolling
 
 FOLDED = "jp-MarkdownHeadingCollapsed"  # what JupyterLab stores on a heading that is collapsed
 _LONG = 15  # parameters: a first group of more than these starts folded
@@ -63,10 +64,7 @@ def _table(parameters: list[Parameter]) -> str:
         f"<td>{escape(item.meaning)}</td></tr>"
         for item in parameters
     )
-    return (
-        '<div class="fl-scroll" style="overflow-x:auto" tabindex="0">'
-        f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>"
-    )
+    return scrolling(f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>")
 
 
 def _with_folds(cells: list[NotebookNode]) -> list[NotebookNode]:
@@ -76,10 +74,8 @@ def _with_folds(cells: list[NotebookNode]) -> list[NotebookNode]:
         heading = re.search(r"^#+ ", cell.source, re.M) if cell.cell_type == "markdown" else None
         source = cell.source
         if is_open and heading:
-            source, is_open = (
-                f"{source[: heading.start()]}\n\n</details>\n\n{source[heading.start() :]}",
-                False,
-            )
+            source = f"{source[: heading.start()]}\n\n</details>\n\n{source[heading.start() :]}"
+            is_open = False
         if heading and cell.metadata.get(FOLDED):
             intro = re.search(r"^#+ .*\n+(.+\n?)*", source, re.M)
             cut = intro.end() if intro else len(source)

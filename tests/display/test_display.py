@@ -7,7 +7,8 @@ import pytest
 from markdown_it import MarkdownIt
 from matplotlib.figure import Figure
 
-from forestlib.display import label, listing, plain, span
+from forestlib.display import euros, from_rows, label, listing, magnitude, percent, plain, sentences, span
+from forestlib.display.document import Draft
 from forestlib.display.tables import table_html
 from forestlib.display.text import to_csv
 
@@ -64,3 +65,19 @@ def test_numbers_read_as_in_print():
         "3% to 62%",
         "1.0",
     )
+
+
+def test_sentences_leave_out_what_does_not_apply():
+    failed, idle = 0, []
+    text = sentences(f"At {percent(0.0225)}:", failed and "It failed.", idle and "Idle.", euros(-1234.4))
+    assert text == "At 2.25%: −1,234 €/ha"
+    assert [magnitude(area) for area in (2e4, 3e4, 1e7)] == [(1, ""), (1e3, "thousand "), (1e6, "million ")]
+
+
+def test_a_tables_headings_are_for_the_page_and_its_download_keeps_every_column():
+    page, frame = Draft(), from_rows({"pine": (1234.56, 0.25)}, "species", ["npv", "share"])
+    columns = {"npv": (("Value", "€/ha"), ",.0f"), "absent": (("Value", "€"), "")}
+    page.table("values", frame, "Values.", columns=columns, index="Tree")
+    assert Read(page.html()).texts[2:-1] == ["Tree", "Value", "€/ha", "pine", "1,235"]
+    download = page.files("page", "Page")["tables/values.csv"].decode("utf-8-sig")
+    assert download == "species,npv,share\npine,1234.56,0.25\n"
