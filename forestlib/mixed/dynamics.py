@@ -132,7 +132,9 @@ class Dynamics:
         else:
             by_living = 1.0 * (free > living)
             up, by_growth = np.minimum(free, living), free_slope * (1 - by_living)
-        crowding_slopes, by_term = self._crowding_slopes(path), self.slopes.T.copy()
+        _, whole, above = np.moveaxis(self._areas_around(path), 1, 0)
+        rank = above / (whole + EMPTY)
+        rank_slope, by_term = 2 * rank / (whole + EMPTY), self.slopes.T.copy()
         seeding = self._recruit_slopes(path)
         gain = np.zeros(path.shape[1:])
         flat_gain = gain.reshape(-1)[:-1]
@@ -145,23 +147,17 @@ class Dynamics:
             life = values + gain * by_living[step]
             np.multiply(gain, by_growth[step], out=of_growth)
             np.multiply(life, loss[step], out=of_death)
-            crowding = crowding_slopes[step].dot(by_term.dot(of_sums).reshape(-1))
+            of_areas = by_term.dot(of_sums)
+            if self.ranked:  # the square of a rank rises with the area above, and falls with the whole
+                of_areas[2] *= rank_slope[step]
+                of_areas[1] -= of_areas[2] * rank[step]
+            crowding = self.crowding.dot(of_areas.reshape(-1))
             if thins[step]:
                 crowding -= thins[step] * np.vdot(life, path[step] * living[step]) * self.areas
             seeds = values[:, 0].dot(seeding[step])[:, None] * self.areas
             return values * living[step] + gain * up[step] + crowding + seeds
 
         return earlier
-
-    def _crowding_slopes(self, path: Floats) -> Floats:
-        """How one more tree of a class changes each class's three terms: (step, cause, term × class)."""
-        slopes = np.tile(self.crowding, (len(path), 1, 1))
-        if self.ranked:
-            _, whole, above = np.split(self._areas_around(path), 3, axis=1)
-            rank, of_rank = above / (whole + EMPTY), slopes[..., -len(self.areas) :]
-            of_rank -= self.areas[:, None] * rank
-            of_rank *= 2 * rank / (whole + EMPTY)
-        return slopes
 
     def _recruit_slopes(self, path: Floats) -> Floats:
         """How each species' ingrowth changes with each species' basal area: (step, recruit, cause)."""
