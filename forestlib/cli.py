@@ -1,6 +1,7 @@
 """The `forestlib` command. Each subcommand imports what it needs, so that `--help` is quick."""
 
 import argparse
+import gc
 import logging
 import sys
 from collections.abc import Callable, Sequence
@@ -35,6 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # jsonschema loads this optional parser if JupyterLab has installed it. That takes over a second,
     # and no notebook has the addresses that it checks.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    gc.set_threshold(50_000)  # at the usual pace, collecting takes a tenth of the time of the imports
     try:
         options = _parser().parse_args(arguments)
         return options.action(options) or 0

@@ -52,9 +52,7 @@ class OwnKernel(AsyncKernelManager):
         threads = {
             name: "1" for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS") if name not in os.environ
         }
-        start = ["-m", "ipykernel_launcher"]
-        if self.watch:
-            start = ["-c", Path(__file__).with_name("watch.py").read_text(encoding="utf-8"), self.watch]
+        start = ["-c", Path(__file__).with_name("start_kernel.py").read_text(encoding="utf-8"), self.watch]
         command = [sys.executable, *start, "-f", "{connection_file}", "--log-level=CRITICAL"]
         return KernelSpec(
             argv=command, language="python", env=threads | {WANTED: "yes" if self.stages else ""}
