@@ -134,7 +134,9 @@ class Search:
             values.append(self._lagrangian(run, multipliers))
             size = max(abs(values[-1]), 0.01 * self.scale)
             yield run, multipliers, max(values) - min(values) <= self.tolerance * size
-            earlier, missed = missed, np.maximum((self.margin - problem.slack(run)[0]) / self.sizes, 0)
+            # A limit is off if it is broken, or if it has room to spare and is still being charged for.
+            off = np.minimum(problem.slack(run)[0] - self.margin, multipliers / penalty)
+            earlier, missed = missed, abs(off) / self.sizes
             stubborn = (missed > self.accuracy / 2) & (missed > earlier / 2)
             penalty = np.where(stubborn, 1.3 * penalty, penalty)
 
