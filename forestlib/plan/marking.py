@@ -11,7 +11,7 @@ from forestlib.units import INCH
 
 AMOUNTS = ["stems", "cut_stems", "cut_volume"]
 SLIVER = 0.049  # a smaller share is not worth a line; it comes from regrouping into 2-inch classes
-MOST_LINES = 28  # that a page holds beside the simple rule
+MOST_LINES = 22  # that the marking sheet holds, with room to tally
 
 
 def poor_first(market: Market, harvest: Floats) -> pd.DataFrame:
@@ -91,8 +91,8 @@ def lines(marked: pd.DataFrame, stock: Stock, edges: Floats) -> pd.DataFrame:
     sizes = np.maximum(np.searchsorted(edges, marked["dbh_cm"] + 1e-6) - 1, 0)
     marked = marked.assign(size=sizes, kind=stock.kinds[marked["kind"]])
     cells = marked.groupby(["kind", "size"])[AMOUNTS].sum().loc[list(stock.members)]
-    for alike in 0.1, 0.2, 0.35, 0.5, 1:
-        runs = [run for kind in stock.members for run in _runs(kind, cells.loc[kind], alike)]
+    for leeway in 0.05, 0.1, 0.2, np.inf:
+        runs = [run for kind in stock.members for run in _runs(kind, cells.loc[kind], leeway)]
         if len(runs) <= MOST_LINES:
             break
     rows, bounds = [], np.append(edges, np.inf)
@@ -103,15 +103,28 @@ def lines(marked: pd.DataFrame, stock: Stock, edges: Floats) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["species", "low", "high", *AMOUNTS])
 
 
-def _runs(kind: str, cells: pd.DataFrame, alike: float) -> list[tuple[str, int, int]]:
-    """The first and last size of each run of `cells` that loses trees, in shares within `alike` of its first."""
-    runs: list[tuple[int, int, float]] = []
-    for size, share in (cells["cut_stems"] / cells["stems"]).items():
-        if runs and abs(share - runs[-1][2]) < alike and (share > 0) == (runs[-1][2] > 0):
-            runs[-1] = runs[-1][0], size, runs[-1][2]
+def _runs(kind: str, cells: pd.DataFrame, leeway: float) -> list[tuple[str, int, int]]:
+    """The first and last size of each run of `cells` that loses trees.
+
+    A size joins the run below it if one share for both misplaces less than the part `leeway` of the kind's cut.
+    A run with under a hundredth of that cut is not worth a line.
+    """
+    runs: list[list[int]] = [[]]
+    whole = cells["cut_volume"].sum()
+    for size, cell in cells.iterrows():
+        if cell["cut_stems"] <= SLIVER * cell["stems"]:
+            runs.append([])
+        elif runs[-1] and _misplaced(cells.loc[[*runs[-1], size]]) > leeway * whole:
+            runs.append([size])
         else:
-            runs.append((size, size, share))
-    return [(kind, first, last) for first, last, share in runs if share > SLIVER]
+            runs[-1].append(size)
+    return [(kind, run[0], run[-1]) for run in runs if cells["cut_volume"][run].sum() > 0.01 * whole]
+
+
+def _misplaced(cells: pd.DataFrame) -> float:
+    """The volume that would be felled in the wrong sizes, if all `cells` lost the same share of their trees."""
+    shares, common = cells["cut_stems"] / cells["stems"], cells["cut_stems"].sum() / cells["stems"].sum()
+    return float((cells["cut_volume"] * abs(common / shares - 1)).sum() / 2)
 
 
 def with_totals(table: pd.DataFrame, area: float | None) -> pd.DataFrame:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import forestlib as fl
@@ -48,3 +49,13 @@ def test_two_inch_classes_lie_around_the_even_inches_and_hold_all_but_slivers_of
     np.testing.assert_allclose(edges[1:5] / 2.54, [3, 5, 7, 9])
     lines = marking.lines(graded.marked, stock, edges)
     assert 0.98 < lines["cut_volume"].sum() / graded.to_frame()["volume_cut"][0] < 1 + 1e-9
+
+
+def test_a_size_gets_a_line_of_its_own_only_if_that_changes_what_is_felled():
+    def runs(stems, shares):
+        cells = pd.DataFrame({"stems": stems, "cut_stems": np.multiply(stems, shares)})
+        return [run[1:] for run in marking._runs("oak", cells.assign(cut_volume=cells["cut_stems"]), 0.05)]
+
+    assert runs([20, 20, 0.2], [0.5, 0.5, 0.2]) == [(0, 2)]
+    assert runs([20, 20, 20], [0.5, 0.5, 0.2]) == [(0, 1), (2, 2)]
+    assert runs([20, 0.2, 20], [0.5, 0, 0.5]) == [(0, 0), (2, 2)]
