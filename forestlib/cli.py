@@ -229,10 +229,8 @@ def _sweep(options: argparse.Namespace) -> int:
     from forestlib.publish.chapters import load_chapter
     from forestlib.sweeps.chapter import sweep_chapter
 
-    chapter, where = (
-        load_chapter(options.chapter),
-        {"scheduler": options.scheduler, "workers": options.workers},
-    )
+    chapter = load_chapter(options.chapter)
+    where = {"scheduler": options.scheduler, "workers": options.workers}
     return 1 if sweep_chapter(chapter, options.grid, options.out, _given(options), **where) else 0
 
 

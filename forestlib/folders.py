@@ -26,9 +26,8 @@ def check_folder(out: Path, owner: str, names: Iterable[str]) -> None:
     ours = _read(out).get(owner, {})
     for name in ["", *names]:
         path = out / name
-        blocker = next(
-            place for place in (path, *path.absolute().parents) if place.exists() or place.is_symlink()
-        )
+        upwards = path, *path.absolute().parents
+        blocker = next(place for place in upwards if place.exists() or place.is_symlink())
         if blocker.is_dir() and (blocker != path or not name):
             continue
         if blocker != path or not name:
@@ -64,10 +63,8 @@ def write_folder(out: Path, owner: str, files: Mapping[str, bytes]) -> dict[str,
         for i, content in enumerate(files.values()):
             Path(scratch, f"new{i}").write_bytes(content)
         # Until the moves are over, either version of a file is ours, even if the process is killed.
-        _write(
-            out,
-            record | {owner: {name: before.get(name, []) + after.get(name, []) for name in before | after}},
-        )
+        either = {name: before.get(name, []) + after.get(name, []) for name in before | after}
+        _write(out, record | {owner: either})
         moves = [(out / name, Path(scratch, f"old{i}")) for i, name in enumerate(old)]
         moves += [(Path(scratch, f"new{i}"), out / name) for i, name in enumerate(files)]
         for source, target in moves:
@@ -84,9 +81,8 @@ def write_folder(out: Path, owner: str, files: Mapping[str, bytes]) -> dict[str,
 
 def _other_names(out: Path, owner: str, names: Iterable[str], record: Record) -> dict[str, str]:
     job, _, chapter = owner.partition(" ")
-    theirs = {
-        name for other, own in record.items() if other != owner and other.startswith("run ") for name in own
-    }
+    other_runs = [own for other, own in record.items() if other != owner and other.startswith("run ")]
+    theirs = {name for own in other_runs for name in own}
     taken = [name for name in names if job == "run" and name in theirs and (out / name).exists()]
     ours = record.get(owner, {})
     return {
@@ -111,9 +107,8 @@ def adopt(out: Path, owner: str, names: Iterable[str]) -> None:
 
 def list_files(folder: Path, under: str) -> list[str]:
     """The paths, from `folder` and with ``/``, of all files in its subfolder `under`."""
-    return sorted(
-        path.relative_to(folder).as_posix() for path in (folder / under).rglob("*") if path.is_file()
-    )
+    files = (path for path in (folder / under).rglob("*") if path.is_file())
+    return sorted(path.relative_to(folder).as_posix() for path in files)
 
 
 def _checksum(content: bytes) -> str:
@@ -121,12 +116,9 @@ def _checksum(content: bytes) -> str:
 
 
 def _is_ours(path: Path, checksums: list[str]) -> bool:
-    return (
-        bool(checksums)
-        and path.is_file()
-        and not path.is_symlink()
-        and _checksum(path.read_bytes()) in checksums
-    )
+    if not checksums or not path.is_file() or path.is_symlink():
+        return False
+    return _checksum(path.read_bytes()) in checksums
 
 
 def _move_back(target: Path, source: Path) -> None:
@@ -140,9 +132,8 @@ def _read(out: Path) -> Record:
     try:
         content = json.loads((out / RECORD).read_text(encoding="utf-8"))
         names = [Path(name) for files in content["written"].values() for name in files]
-        if content["format"] == RECORD_FORMAT and not any(
-            name.anchor or ".." in name.parts for name in names
-        ):
+        outside = any(name.anchor or ".." in name.parts for name in names)
+        if content["format"] == RECORD_FORMAT and not outside:
             return content["written"]
     except (ValueError, KeyError, TypeError, AttributeError):
         pass

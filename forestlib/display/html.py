@@ -11,12 +11,9 @@ import jinja2
 def whole_page(title: str, body: str, document: bool, more_style: str = "") -> str:
     """The page for the markup `body`. A `document` is set for print, and has no mathematics."""
     files = resources.files("forestlib.display")
-    template, style = (
-        files.joinpath(name).read_text(encoding="utf-8") for name in ("page.html.j2", "page.css")
-    )
-    return jinja2.Template(template).render(
-        title=title, body=body, document=document, style=style + more_style
-    )
+    template = jinja2.Template((files / "page.html.j2").read_text(encoding="utf-8"))
+    style = (files / "page.css").read_text(encoding="utf-8") + more_style
+    return template.render(title=title, body=body, document=document, style=style)
 
 
 def attachment(markup: str, metadata: Mapping[str, str]) -> tuple[str, bytes] | None:

@@ -39,9 +39,8 @@ def table_html(frame: pd.DataFrame, formats: Formats) -> str:
             if places[0] < stubs and level:
                 continue
             extent = f' rowspan="{len(names[0])}"' if places[0] < stubs and len(names[0]) > 1 else ""
-            extent += (
-                f' colspan="{len(places)}" style="text-align:center"' if places[1:] else align[places[0]]
-            )
+            spanning = f' colspan="{len(places)}" style="text-align:center"'
+            extent += spanning if places[1:] else align[places[0]]
             text = escape(cell_text(path[-1], "g"))
             extent += ' class="fl-word"' * (" " not in text)  # so that 6–12 does not break at its dash
             row.append(f'<th scope="col"{extent}>{text}</th>' if text else f"<td{extent}></td>")

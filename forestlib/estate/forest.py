@@ -11,6 +11,7 @@ from forestlib.checks import Floats, InputError
 from forestlib.estate.areas import AgeClasses
 from forestlib.estate.rotation import Rotation
 from forestlib.result import Result
+from forestlib.wording import counted
 
 # Printed percentages are rounded, so their sum may miss 100 by this fraction.
 SHARE_TOLERANCE = 0.02
@@ -32,9 +33,8 @@ class YieldTable:
     expansion: Floats
 
     def __post_init__(self) -> None:
-        ages = checks.increasing(
-            "ages", checks.vector("ages", checks.positive("ages", self.ages), each="row")
-        )
+        ages = checks.vector("ages", checks.positive("ages", self.ages), each="row")
+        checks.increasing("ages", ages)
         for name, given in list(vars(self).items()):
             values = checks.vector(name, checks.non_negative(name, given), len(ages), "age")
             object.__setattr__(self, name, values)
@@ -79,8 +79,7 @@ class Assortment:
             )
         rows = zip(checks.increasing("diameters", diameters), shares, strict=True)
         shares = np.array([_whole(f"The trade classes at {diameter:g} cm", row) for diameter, row in rows])
-        for name, values in {"prices": prices, "diameters": diameters, "shares": shares}.items():
-            object.__setattr__(self, name, values)
+        vars(self).update(prices=prices, diameters=diameters, shares=shares)
 
     def split(self, diameters: Floats) -> Floats:
         """The share of each trade class (last axis) at each of `diameters`."""
@@ -255,11 +254,9 @@ class Estate(Result):
         return pd.DataFrame(self.areas, index=self.labels, columns=self.classes.labels)
 
     def __str__(self) -> str:
-        count = len(self.stands)
         summary = (
-            f"{self.name}: {self.areas.sum():,.0f} ha in {self.year}, in {count} stand "
-            f"type{'s' * (count > 1)} and age classes of {self.classes.step:g} years "
-            f"up to {self.classes.max_age:g}."
+            f"{self.name}: {self.areas.sum():,.0f} ha in {self.year}, in {counted(len(self.stands), 'stand type')} "
+            f"and age classes of {self.classes.step:g} years up to {self.classes.max_age:g}."
         )
         return " ".join((summary, *self.notes))
 

@@ -36,9 +36,8 @@ class Planting:
             elapsed, allowed = self.years[period + 1] - self.years[0], self.target.year - self.years[0]
             progress = 1 if elapsed >= allowed else elapsed / allowed
             felled, kept = areas[..., 0], areas[..., 1:].sum(axis=-1) + self.added[period]
-            wanted = (self.start + progress * (self.target.shares - self.start)) * (
-                (felled + kept) @ self.region
-            )
+            shares = self.start + progress * (self.target.shares - self.start)
+            wanted = shares * ((felled + kept) @ self.region)
             shortfall = np.maximum(wanted - kept, 0)
             total = shortfall @ self.region
             np.divide((felled @ self.region) * shortfall, total, out=areas[..., 0], where=total > 0)

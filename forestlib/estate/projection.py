@@ -210,9 +210,8 @@ def project(
         advance(areas[now], cleared[now], 1 - cleared[now], areas[now + 1])
         planting.plant(now, areas[now + 1])
         volumes[now + 1] = growth.grow(volumes[now])
-    return Projection(
-        estate, classes, growth, years, areas, volumes, cleared, harvested, planting.notes(areas)
-    )
+    notes = planting.notes(areas)
+    return Projection(estate, classes, growth, years, areas, volumes, cleared, harvested, notes)
 
 
 def steady_state(

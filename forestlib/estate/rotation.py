@@ -33,9 +33,8 @@ class Rotation:
         mean, spread = np.broadcast_to(mean.copy(), shape), np.broadcast_to(spread.copy(), shape)
         problem = "which is more than the rotation age. Give a standard deviation in years, below the age."
         checks.require("rotation sd", spread, spread <= mean, problem)
-        object.__setattr__(self, "age", mean)
-        object.__setattr__(self, "sd", spread)
-        object.__setattr__(self, "distribution", checks.choice("distribution", distribution, DISTRIBUTIONS))
+        checks.choice("distribution", distribution, DISTRIBUTIONS)
+        vars(self).update(age=mean, sd=spread, distribution=distribution)
 
     def survival(self, ages: ArrayLike) -> Floats:
         """The chance that a stand outlives each of `ages`, which become the last axis."""

@@ -157,9 +157,8 @@ def _change(estimate: StandEstimate, surveys: Surveys) -> Findings:
             "No tree is marked as removed, so every tree that vanished counts as a death. If some were "
             "felled, mortality is too high: add a column removed, or give mortality.",
         )
-    at_risk = np.bincount(
-        model.classes.classify(rows["dbh_cm"][rows["wait"] > 0]), minlength=model.classes.count
-    )
+    followed = rows["dbh_cm"][rows["wait"] > 0]
+    at_risk = np.bincount(model.classes.classify(followed), minlength=model.classes.count)
     if rows["died"].any() and (thin := np.array(model.classes.labels)[at_risk < FEWEST_AT_RISK]).size:
         yield (
             "Mortality was measured in every class",

@@ -88,12 +88,8 @@ def standing(surveys: Surveys) -> pd.DataFrame:
         # Five points across a class hold a little more basal area than its midpoint, which the surveys count.
         spread = [rows["dbh_cm"] + part * width for part in np.linspace(-0.4, 0.4, 5)]
         shrink = rows["dbh_cm"] / np.sqrt(np.mean(np.square(spread), axis=0))
-        rows = pd.concat(
-            [
-                rows.assign(dbh_cm=np.maximum(size * shrink, rows["lower_cm"]), stems=rows["stems"] / 5)
-                for size in spread
-            ]
-        )
+        sizes = [np.maximum(size * shrink, rows["lower_cm"]) for size in spread]
+        rows = pd.concat([rows.assign(dbh_cm=size, stems=rows["stems"] / 5) for size in sizes])
     return rows.filter(["plot", "species", "dbh_cm", "stems", "height_m", "volume_m3", "grade", "cull"])
 
 

@@ -162,9 +162,8 @@ def estimate_stand(
     for name, value in ("basal_area", basal_area), ("recruitment", recruitment), ("class_width", class_width):
         if value is not None:
             checks.single(name, checks.positive(name, value))
-    evidence = Evidence(
-        trees, ages, Design(plot_area, basal_area_factor, plot_radii, angle_count_from), threshold
-    )
+    design = Design(plot_area, basal_area_factor, plot_radii, angle_count_from)
+    evidence = Evidence(trees, ages, design, threshold)
     known = {"growth": transitions if curve is None else curve, "basal area": basal_area}
     known |= {"recruitment": recruitment, "mortality": mortality}
     sources = {name: evidence.source(name) if value is None else "given" for name, value in known.items()}
@@ -217,9 +216,8 @@ def _state(model: StandModel, basal_area: float, ingrowth: float) -> StableState
 
     # R/λ₀ rises with R, so there is one root.
     def gap(log_rate: float) -> float:
-        return (
-            float(np.log(model.stable_state(basal_area, ingrowth * np.exp(log_rate)).growth_rate)) - log_rate
-        )
+        state = model.stable_state(basal_area, ingrowth * np.exp(log_rate))
+        return float(np.log(state.growth_rate)) - log_rate
 
     return model.stable_state(basal_area, ingrowth * np.exp(brentq(gap, 0, 10, xtol=1e-11)))
 

@@ -51,12 +51,10 @@ def fit_glm(
     """
     rows, ends = len(observed), np.cumsum([term.count for term in terms])
     values = np.column_stack([np.broadcast_to(term.values, rows) for term in terms])
-    columns = np.column_stack(
-        [np.broadcast_to(end - term.count + term.levels, rows) for term, end in zip(terms, ends, strict=True)]
-    )
-    design = sparse.csr_array(
-        (values.ravel(), columns.ravel(), len(terms) * np.arange(rows + 1)), (rows, ends[-1])
-    )
+    places = [end - term.count + term.levels for term, end in zip(terms, ends, strict=True)]
+    columns = np.column_stack([np.broadcast_to(place, rows) for place in places])
+    row_starts = len(terms) * np.arange(rows + 1)
+    design = sparse.csr_array((values.ravel(), columns.ravel(), row_starts), (rows, ends[-1]))
     transposed, counts = design.T.tocsr(), [term.count for term in terms]
     mean, spread, low, high = (
         np.repeat([getattr(term.prior, part) for term in terms], counts).astype(float)
@@ -85,9 +83,8 @@ def fit_glm(
         scatter = 1.0 if deaths else scatter_of(observed, weight)
         score, weight = score / scatter / repeats, weight / scatter / repeats
         weighted = values * weight[:, None]
-        curvature = transposed @ sparse.csr_array(
-            (weighted.ravel(), design.indices, design.indptr), design.shape
-        )
+        weighted_design = sparse.csr_array((weighted.ravel(), design.indices, design.indptr), design.shape)
+        curvature = transposed @ weighted_design
         cross = np.bincount(cell, weighted.ravel(), groups * ends[-1]).reshape(groups, -1)
         own = np.bincount(group, weight, groups) + tight
         push = np.bincount(group, score, groups) - tight * effects
@@ -108,9 +105,8 @@ def fit_glm(
 
 def scatter_of(observed: Floats, expected: Floats) -> float:
     """The variance over the mean. Ten imagined rows that vary like counts steady it in a small sample."""
-    squares = (
-        (observed - expected) ** 2 / np.maximum(expected, 0.05 * expected.mean() if expected.size else 1)
-    ).sum()
+    floor = 0.05 * expected.mean() if expected.size else 1
+    squares = ((observed - expected) ** 2 / np.maximum(expected, floor)).sum()
     return float((squares + 10) / (len(observed) + 10))
 
 

@@ -50,9 +50,8 @@ def _clusters(values: Floats, weights: Floats) -> Numbers:
     )
     start, end = np.triu_indices(len(levels) + 1, 1)
     cost = np.full((len(levels) + 1,) * 2, np.inf)
-    cost[start, end] = (
-        second[end] - second[start] - (first[end] - first[start]) ** 2 / (mass[end] - mass[start])
-    )
+    squared_sum = (first[end] - first[start]) ** 2
+    cost[start, end] = second[end] - second[start] - squared_sum / (mass[end] - mass[start])
     best, choices = cost[0], []
     for _ in range(min(len(GROUP_NAMES), len(levels)) - 1):
         choices.append((best[:, None] + cost).argmin(axis=0))

@@ -110,9 +110,8 @@ class Learnt:
         changes = {
             term: share * fitted.regression.of(term, every) - prior.of(term, every) for term in CROWDING
         }
-        weaker = prior.plus(changes).times(
-            np.exp(-sum(changes[term] * usual[term].mean() for term in CROWDING))
-        )
+        in_todays_stand = sum(changes[term] * usual[term].mean() for term in CROWDING)
+        weaker = prior.plus(changes).times(np.exp(-in_todays_stand))
         return replace(fitted, regression=after(weaker, spread, CROWDING).regression), True
 
     def _safe_crowding(self, rate: Regression) -> float:
@@ -140,9 +139,8 @@ class Learnt:
             expected, part = self._grown(rate, self.group), self.seen.weight[grown.record] * grown.place.size
             moved = expected.sum() / self._grown(prior, self.seen.species).sum()
             part = part * part.sum() / (part @ part)
-            rate = rate.times(
-                level("increment", part * grown.change, part * expected, moved, self.source.spread)
-            )
+            factor = level("increment", part * grown.change, part * expected, moved, self.source.spread)
+            rate = rate.times(factor)
         return replace(self.by_species, regression=rate, prior=prior.blend(self.members))
 
     @cached_property

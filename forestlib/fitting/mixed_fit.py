@@ -87,9 +87,8 @@ class MixedFit(Result):
     def hindcast_from(self, year: float, since: float = -np.inf) -> LongHindcast | None:
         """The growth after each plot's last survey up to `year`, foretold from the surveys `since` until then."""
         start = self.surveys.visits["year"].to_numpy()
-        return long_hindcast(
-            self._forecast, np.floor(start + self._seen.until) > year, np.floor(start) >= since
-        )
+        ahead, learn = np.floor(start + self._seen.until) > year, np.floor(start) >= since
+        return long_hindcast(self._forecast, ahead, learn)
 
     def model_for(self, plots: Iterable[object]) -> MixedModel:
         """The model on the site of the `plots` with these names. A plot that the fit did not see is average."""
@@ -102,9 +101,8 @@ class MixedFit(Result):
         """
         sites, pace = self._learnt.sites, 1.0
         own = self.uncertainty(10).growth ** 2
-        target = increment * (growth_of(self.model) / increment) ** (
-            STATED**2 / (STATED**2 + own) if sites.years else 0
-        )
+        own_weight = STATED**2 / (STATED**2 + own) if sites.years else 0
+        target = increment * (growth_of(self.model) / increment) ** own_weight
         model = self.model
         for _ in range(4):  # the increment is all but in proportion to the pace
             pace *= target / growth_of(model)
@@ -194,12 +192,7 @@ class MixedFit(Result):
             ("ingrowth", "seen"): seen.weight * seen.new,
         }
         years = visits.groupby("plot")["since"].sum()
-        table = (
-            pd.DataFrame(columns)
-            .groupby(visits["plot"].to_numpy()[seen.visit])
-            .sum()
-            .reindex(years.index, fill_value=0.0)
-        )
+        table = pd.DataFrame(columns).groupby(seen.plot).sum().reindex(years.index, fill_value=0.0)
         table["ingrowth", "expected"] = years * table["ingrowth", "seen"].sum() / max(years.sum(), 1e-9)
         return table
 
@@ -330,11 +323,12 @@ def fit_mixed(
     model, slopes, now = _model(learnt, step), _slopes(learnt), seen.latest
     paces = learnt.members @ learnt.pace
     plots = surveys.records["plot"].groupby(seen.plot).first() if "plot" in surveys.records else {}
+    present = crowding.tally(
+        learnt.group[now], seen.size[now], seen.left[now] / surveys.plots, len(paces), seen.classes
+    )
     fit = MixedFit(
         model,
-        crowding.tally(
-            learnt.group[now], seen.size[now], seen.left[now] / surveys.plots, len(paces), seen.classes
-        ),
+        present,
         {name: learnt.labels[i] for name, i in zip(learner.source.names, learnt.number, strict=True)},
         learnt.labels[abs(paces - paces[learnt.group].mean()).argmin()],
         slopes,

@@ -81,9 +81,8 @@ class Observations:
         speed, back = growth / years, np.minimum(years, (years + USUAL_YEARS) / 2)
         gain = 2 * np.average(speed / now.size, weights=self.weight[cored] * now.size**2) - LOSSES
         thinner = np.exp(-gain * back)
-        return speed, Place(
-            np.maximum(now.size - speed * back, 0.1), now.bal * thinner, now.ba * thinner, now.rank
-        )
+        size = np.maximum(now.size - speed * back, 0.1)
+        return speed, Place(size, now.bal * thinner, now.ba * thinner, now.rank)
 
 
 def has_core(surveys: Surveys) -> Mask:

@@ -51,9 +51,8 @@ class Outlook(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each figure that is a single number."""
-        rows = {
-            name: [value, *self.bounds[name]] for name, value in self.values.items() if not np.ndim(value)
-        }
+        single = {name: value for name, value in self.values.items() if not np.ndim(value)}
+        rows = {name: [value, *self.bounds[name]] for name, value in single.items()}
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"])
         return table.astype(float).rename_axis("figure")
 
@@ -100,9 +99,8 @@ def outlook(
     values["plan_npv"] = np.asarray(conversion.plan.npv)[()]
     enough = len(plan_values) >= max(20, samples / 2)
     bounds = {**intervals.bounds, "plan_npv": np.quantile(plan_values if enough else np.nan, [0.025, 0.975])}
-    bounds = {
-        name: np.where(pair[1] - pair[0] > 1e-9 * abs(pair[1]), pair, np.nan) for name, pair in bounds.items()
-    }
+    for name, (low, high) in bounds.items():
+        bounds[name] = np.where(high - low > 1e-9 * abs(high), [low, high], np.nan)
 
     notes = list(intervals.notes)
     if estimate.evidence.surveys and estimate.evidence.surveys.trees is None:

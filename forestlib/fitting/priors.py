@@ -23,6 +23,7 @@ import pandas as pd
 
 from forestlib import checks
 from forestlib.checks import Floats
+from forestlib.fitting.crowding import Mask
 from forestlib.fitting.observations import Observations
 from forestlib.fitting.regressions import SLOPES
 from forestlib.mixed import MixedModel, Regression
@@ -83,9 +84,8 @@ def typical(path: Path | None = None) -> Typical:
 
 def traits_of(names: Sequence[str], pairs: Mapping[str, str]) -> dict[str, tuple[str, ...]]:
     """The kind, genus and Latin name of each species, or of the kind or species that `pairs` says it is like."""
-    known = identify(names) | {
-        name: like for name, other in pairs.items() for like in identify([other]).values()
-    }
+    alike = {name: like for name, other in pairs.items() for like in identify([other]).values()}
+    known = identify(names) | alike
     traits = {name: tuple(dict.fromkeys([one.kind, *one.lineage[:-1]])) for name, one in known.items()}
     for name, other in pairs.items():
         if other in KINDS or not identify([other]):
@@ -121,9 +121,7 @@ class Source:
 
     def seed_shares(self, member: Floats) -> Floats:
         """Each group's part of the ingrowth of the species that it follows; `member` has its names' basal areas."""
-        own = np.array(
-            [[self.matched.get(name) == kind for kind in self.model.species] for name in self.names]
-        )
+        own = _follows(self.names, self.matched, self.model.species)
         portion = member @ own / np.maximum(member.sum(axis=0) @ own, 1e-300)
         return np.minimum(portion.sum(axis=1) + (member @ ~own.any(axis=1) > 0), 1)
 
@@ -149,14 +147,7 @@ def from_model(model: MixedModel, names: Sequence[str], pairs: Mapping[str, str]
     if OTHER in model.species:
         matched = dict.fromkeys(names, OTHER) | matched
     names, matched = [*names, *absent], matched | absent
-    return Source(
-        model,
-        names,
-        _mixtures(names, matched, model.species, usual),
-        matched,
-        typical().spread,
-        "the model that was given",
-    )
+    return _matched(model, names, matched, usual, "the model that was given")
 
 
 def from_fit(
@@ -170,18 +161,17 @@ def from_fit(
     for other in pairs.values():
         checks.choice("species of growth_from", other, groups)
     matched = {name: groups[other] for name, other in (match(names, groups) | dict(pairs)).items()}
-    return Source(
-        model,
-        names,
-        _mixtures(names, matched, model.species, usual),
-        matched,
-        typical().spread,
-        "the fit to other plots",
-    )
+    return _matched(model, names, matched, usual, "the fit to other plots")
 
 
-def _mixtures(
-    names: Sequence[str], matched: Mapping[str, str], species: Sequence[str], usual: Floats
-) -> Floats:
-    own = np.array([[matched.get(name) == other for other in species] for name in names])
-    return np.where(own.any(axis=1, keepdims=True), own, usual / usual.sum())
+def _matched(
+    model: MixedModel, names: Sequence[str], matched: Mapping[str, str], usual: Floats, title: str
+) -> Source:
+    """A species that is not `matched` follows a mixture of the model's, in the `usual` proportions."""
+    own = _follows(names, matched, model.species)
+    like = np.where(own.any(axis=1, keepdims=True), own, usual / usual.sum())
+    return Source(model, names, like, matched, typical().spread, title)
+
+
+def _follows(names: Sequence[str], matched: Mapping[str, str], species: Sequence[str]) -> Mask:
+    return np.array([[matched.get(name) == other for other in species] for name in names])

@@ -103,9 +103,8 @@ def update(
         room = min(usual.low - now.min(), 0), max(usual.high - now.max(), 0)
         terms[term] = Term(evidence.columns[term] - centres[term], Prior(0, usual.spread, *room))
     if "log_d" in terms:
-        terms["own_slope"] = Term(
-            terms["log_d"].values, Prior(0, SIZE_AMONG_SPECIES * spread), species, count
-        )
+        own_slope = Prior(0, SIZE_AMONG_SPECIES * spread)
+        terms["own_slope"] = Term(terms["log_d"].values, own_slope, species, count)
     values, errors = fit_glm(
         evidence.observed,
         np.log(evidence.expected),
@@ -120,9 +119,8 @@ def update(
     if "log_d" in slopes:
         slopes["log_d"] += found["own_slope"]
     level = found["constant"] + found["own"] - sum(slopes[term] * centres[term] for term in free)
-    return Fitted(
-        prior.plus(slopes).times(np.exp(level)), prior, dict(zip(terms, errors, strict=True)), found["own"]
-    )
+    updated = prior.plus(slopes).times(np.exp(level))
+    return Fitted(updated, prior, dict(zip(terms, errors, strict=True)), found["own"])
 
 
 def spread_among_species(fitted: Fitted) -> float:

@@ -163,10 +163,8 @@ class Evidence:
         weight, wait = rows["weight"].to_numpy(), rows["wait"].to_numpy()
         last = np.flatnonzero(rows["latest"])
         per_ha = weight[last] / self.surveys.plots
-        area, standing = (
-            per_ha * tree_basal_area(rows["dbh_cm"])[last],
-            per_ha * ~rows["cut"].to_numpy()[last],
-        )
+        area = per_ha * tree_basal_area(rows["dbh_cm"])[last]
+        standing = per_ha * ~rows["cut"].to_numpy()[last]
         group, shares = _class_shares(rows.iloc[last], classes)
         new, watched = np.flatnonzero(rows["new"]), self.surveys.visits["since"].sum()
         risk, died = np.flatnonzero(wait), np.flatnonzero(rows["died"])
@@ -180,12 +178,10 @@ class Evidence:
             mortality = None
             if risk.size:
                 exposed = times[risk]
-                tallies = (
-                    np.bincount(risk_class, exposed, count),
-                    np.bincount(risk_class, exposed * risk_wait, count),
-                )
+                trees = np.bincount(risk_class, exposed, count)
+                years = np.bincount(risk_class, exposed * risk_wait, count)
                 deaths = np.bincount(index[died], times[died], count)
-                mortality = _mortality(deaths, *tallies, supported, step)
+                mortality = _mortality(deaths, trees, years, supported, step)
             return Measured(stems, float(times[last] @ area), float(ingrowth), mortality)
 
         return measure
@@ -218,10 +214,8 @@ def _mortality(deaths: NDArray, trees: NDArray, years: NDArray, supported: NDArr
     if known.size:
         deaths, trees, years = deaths[known], trees[known], years[known]
     elif trees.any():
-        known, (deaths, trees, years) = (
-            np.zeros(1, dtype=int),
-            np.sum([deaths, trees, years], 1, keepdims=True),
-        )
+        known = np.zeros(1, dtype=int)  # all classes count as one
+        deaths, trees, years = np.sum([deaths, trees, years], 1, keepdims=True)
     else:
         raise InputError("No tree was followed to a later survey, so mortality is unknown. Give mortality.")
     return np.interp(np.arange(len(supported)), known, 1 - (1 - deaths / trees) ** (step * trees / years))

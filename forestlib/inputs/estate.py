@@ -83,9 +83,9 @@ def read_estate(folder: FilePath, files: Mapping[str, str] | None = None) -> Est
     keys, targets = _stand_keys(tables["areas"], tables["targets"])
     stands = tuple(_stand(tables, key) for key in keys)
     rotations = {name: _rotation(rows, name, keys) for name, rows in tables["rotations"].groups("scenario")}
-    oldest = max(
-        *(s.yields.ages[-1] for s in stands), *((r.age + 3 * r.sd).max() for r in rotations.values())
-    )
+    table_ends = [stand.yields.ages[-1] for stand in stands]
+    latest_fellings = [(rotation.age + 3 * rotation.sd).max() for rotation in rotations.values()]
+    oldest = max(table_ends + latest_fellings)
     classes, areas, stocking = _inventory(tables["areas"], keys, settings, oldest)
     new = settings.number("afforestation_ha_year", 0)
     with _within(settings.table.name):
@@ -197,10 +197,8 @@ def _assortment(tables: dict[str, EstateTable], key: Key) -> Assortment:
 
 def _rotation(table: EstateTable, name: str, keys: list[Key]) -> Rotation:
     rows = [table.one(key, f"rotation age in the scenario {name!r}") for key in keys]
-    ages, spreads = (
-        [row.numbers("rotation_age") for row in rows],
-        [row.numbers("sd", default=0) for row in rows],
-    )
+    ages = [row.numbers("rotation_age") for row in rows]
+    spreads = [row.numbers("sd", default=0) for row in rows]
     for row, age, sd in zip(rows, ages, spreads, strict=True):
         row.check("rotation_age", age > 0, "but it must be positive. Give the age in years.")
         row.check("sd", sd <= age, "which is more than the rotation age. Give a standard deviation in years.")

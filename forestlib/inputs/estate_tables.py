@@ -136,9 +136,8 @@ class EstateTable:
 def open_table(folder: Path, stem: str, required: str, allowed: str, file: str | None = None) -> EstateTable:
     """The table `stem` in `folder`, or in its `file`. Spaces separate the names of columns."""
     columns = f"{required} {allowed}".split()
-    files = [
-        p for p in sorted(folder.iterdir()) if p.stem.casefold() == stem and p.suffix.lower() in _SUFFIXES
-    ]
+    named_so = [path for path in sorted(folder.iterdir()) if path.stem.casefold() == stem]
+    files = [path for path in named_so if path.suffix.lower() in _SUFFIXES]
     files = [folder / file] if file else files
     if len(files) > 1:
         raise InputError(

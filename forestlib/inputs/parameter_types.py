@@ -72,10 +72,8 @@ def _fitting(name: str, members: list[str], value: object) -> str:
             return "float" if "float" in members else member
         if member.startswith("list[") and isinstance(value, list | tuple):
             return member
-        if (
-            member.rpartition(".")[2] in [kind.__name__ for kind in type(value).__mro__]
-            and member not in _WANTED
-        ):
+        own_types = [kind.__name__ for kind in type(value).__mro__]
+        if member.rpartition(".")[2] in own_types and member not in _WANTED:
             return member
     return next((member for member in members if member in ("Path", "str")), members[0])
 

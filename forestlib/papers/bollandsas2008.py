@@ -62,9 +62,8 @@ def model(site_index: float = 15, latitude: float = 61.9, class_count: int = 12)
         rows["constant"] = rows["constant"] + sum(rows.pop(term, 0) * value for term, value in place.items())
         return {term: row * {"d": 10, "d2": 100, "d3": 1000}.get(term, 1) for term, row in rows.items()}
 
-    constant, by_area, by_site, by_share = (
-        _table().loc[("recruit_count", term)].to_numpy() for term in ("constant", "ba", "site", "share")
-    )
+    recruits = _table().loc["recruit_count"]
+    constant, by_area, by_site, by_share = recruits.loc[["constant", "ba", "site", "share"]].to_numpy()
     count = {"constant": np.log(constant * site**by_site), "log_ba": by_area, "log_share": by_share}
     return MixedModel(
         SPECIES,

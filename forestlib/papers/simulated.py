@@ -39,9 +39,8 @@ def simulated_plot(seed: int = 0, plot_area: float = PLOT_AREA, variation: float
     for year, wait in zip(YEARS, np.diff(YEARS, append=YEARS[-1]), strict=True):
         size = np.maximum(CURVE(age).round(1), 0.1)
         removed = (size > 12) & (random.random(len(age)) < (0.22 if wait else 0))
-        surveys.append(
-            pd.DataFrame({"tree": tree + 1, "year": float(year), "dbh_cm": size, "removed": removed})
-        )
+        columns = {"tree": tree + 1, "year": float(year), "dbh_cm": size, "removed": removed}
+        surveys.append(pd.DataFrame(columns))
         stays = ~removed & (random.random(len(age)) < (1 - MORTALITY[CLASSES.classify(size)]) ** (wait / 10))
         new = random.poisson(INGROWTH * plot_area * wait / 10)
         tree = np.append(tree[stays], numbered + np.arange(new))

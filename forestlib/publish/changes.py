@@ -43,15 +43,13 @@ def kept(chapter: Chapter, out: Path) -> tuple[nbformat.NotebookNode, bytes] | N
 def _setting(chapter: Chapter) -> str:
     """The chapter's text, which holds its parameters, and the version of Python and of every package."""
     packages = sorted(path.name for folder in _INSTALLED for path in folder.glob("*.dist-info"))
-    return hashlib.sha256(
-        json.dumps([chapter.source, sys.version, str(_PACKAGE), packages]).encode()
-    ).hexdigest()
+    setting = json.dumps([chapter.source, sys.version, str(_PACKAGE), packages])
+    return hashlib.sha256(setting.encode()).hexdigest()
 
 
 def _source(name: str) -> Path:
-    return Path(
-        importlib.util.source_from_cache(name) if "__pycache__" in name and name.endswith(".pyc") else name
-    )
+    compiled = "__pycache__" in name and name.endswith(".pyc")
+    return Path(importlib.util.source_from_cache(name) if compiled else name)
 
 
 def _matters(path: Path) -> bool:
@@ -67,9 +65,8 @@ def _edited(path: Path, since: float) -> bool:
 
 def _fingerprint(path: Path) -> str:
     if path.is_dir():
-        content = os.fsencode(
-            "/".join(sorted(item.name for item in path.iterdir() if item.name != "__pycache__"))
-        )
+        names = sorted(item.name for item in path.iterdir() if item.name != "__pycache__")
+        content = os.fsencode("/".join(names))
     else:
         content = path.read_bytes() if path.is_file() else b""
     return hashlib.sha256(content).hexdigest()

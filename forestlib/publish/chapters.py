@@ -98,7 +98,6 @@ def load_chapter(name: str, book: Path | None = None) -> Chapter:
 def listed_files(entry: object) -> list[str]:
     """The pages that a table of contents, or a part of one, lists, in their order."""
     if isinstance(entry, dict):
-        return [str(entry[key]) for key in ("root", "file") if key in entry] + listed_files(
-            list(entry.values())
-        )
+        own = [str(entry[key]) for key in ("root", "file") if key in entry]
+        return own + listed_files(list(entry.values()))
     return [name for item in entry for name in listed_files(item)] if isinstance(entry, list) else []

@@ -49,14 +49,12 @@ class OwnKernel(AsyncKernelManager):
     @property
     def kernel_spec(self) -> KernelSpec:
         # The matrices are small, so threads inside one kernel only fight the other kernels for the cores.
-        threads = {
-            name: "1" for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS") if name not in os.environ
-        }
+        limits = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"
+        threads = {name: "1" for name in limits if name not in os.environ}
         start = ["-c", Path(__file__).with_name("start_kernel.py").read_text(encoding="utf-8"), self.watch]
         command = [sys.executable, *start, "-f", "{connection_file}", "--log-level=CRITICAL"]
-        return KernelSpec(
-            argv=command, language="python", env=threads | {WANTED: "yes" if self.stages else ""}
-        )
+        environment = threads | {WANTED: "yes" if self.stages else ""}
+        return KernelSpec(argv=command, language="python", env=environment)
 
 
 @contextmanager

@@ -110,11 +110,8 @@ def _mend_binder_link(
 
 def _chapters_last(app: Sphinx, env: BuildEnvironment, names: list[str]) -> None:
     """Read what is there before waiting for a chapter that is still running."""
-    ready = (
-        {path.stem for path in Path(os.environ[EXECUTED]).iterdir() if path.suffix == ".ipynb"}
-        if EXECUTED in os.environ
-        else ()
-    )
+    executed = Path(os.environ[EXECUTED]).glob("*.ipynb") if EXECUTED in os.environ else []
+    ready = {path.stem for path in executed}
     names.sort(key=lambda name: str(env.doc2path(name)).endswith(".ipynb") and Path(name).name not in ready)
 
 
@@ -146,9 +143,8 @@ def _link_equations(app: Sphinx, doctree: nodes.document) -> None:
             pieces: list[nodes.Node] = []
             for i, piece in enumerate(re.split(r"(\(\d+\.\d+\))", str(text))):
                 linked = i % 2 and _AFTER_EQUATION.search(read)
-                pieces.append(
-                    _reference(app, _equation_id(piece[1:-1]), piece) if linked else nodes.Text(piece)
-                )
+                node = _reference(app, _equation_id(piece[1:-1]), piece) if linked else nodes.Text(piece)
+                pieces.append(node)
                 read += piece
             if len(pieces) > 1 and isinstance(text.parent, nodes.paragraph | nodes.strong | nodes.emphasis):
                 text.parent.replace(text, pieces)
@@ -160,11 +156,8 @@ def _link_figures_and_sources(app: Sphinx, doctree: nodes.document) -> None:
     numbers = {match[1]: match[2] for match in found if match}
     for link in list(doctree.findall(addnodes.pending_xref)):
         if link["reftarget"] in numbers:
-            text = (
-                numbers[link["reftarget"]]
-                if re.fullmatch("[Tt]he (figure|table)", link.astext())
-                else link.astext()
-            )
+            unnamed = re.fullmatch("[Tt]he (figure|table)", link.astext())
+            text = numbers[link["reftarget"]] if unnamed else link.astext()
             link.replace_self(nodes.reference("", text, refuri=f"#{link['reftarget']}", internal=True))
         elif link.get("reftargetid") and link["reftarget"].endswith("bibliography"):
             link.replace_self(_reference(app, link["reftargetid"], link.astext()))
@@ -191,9 +184,8 @@ def _offer_notebook(app: Sphinx, doctree: nodes.document) -> None:
         "", "", download, nodes.Text(". Each table has its own download."), classes=["fl-offer"]
     )
     launch = app.config.html_theme_options["launch_buttons"]
-    if places := [
-        name for name, key in (("Binder", "binderhub_url"), ("Colab", "colab_url")) if launch.get(key)
-    ]:
+    services = {"Binder": "binderhub_url", "Colab": "colab_url"}
+    if places := [name for name, key in services.items() if launch.get(key)]:
         offer += nodes.Text(f" The rocket above opens it in {' or '.join(places)}, ready to run.")
     if launch.get("binderhub_url") and (repository := _repository(app.config.html_theme_options)):
         page = quote(f"voila/render/binder/form.ipynb?chapter={source.stem}", safe="")

@@ -64,11 +64,9 @@ def printed_html(book: Path, site: Path) -> str:
 
 def _anchor(page: str, fragment: str = "") -> str:
     # An explorer's script finds its figure by this name, which is unique in the book anyway.
-    return (
-        fragment
-        if fragment.startswith("figure-")
-        else "--".join(filter(None, [page.replace("/", "-"), fragment]))
-    )
+    if fragment.startswith("figure-"):
+        return fragment
+    return "--".join(filter(None, [page.replace("/", "-"), fragment]))
 
 
 def _line(anchor: str, text: str, kind: str) -> str:

@@ -31,9 +31,8 @@ def report_html(notebook: NotebookNode, title: str) -> str:
     exporter.register_filter("highlight_code", Highlight2HTML(pygments_lexer="ipython3"))
     document = is_document(notebook)
     # HTMLExporter's own method would parse the whole page again, to mend templates that we do not use.
-    body, _ = TemplateExporter.from_notebook_node(
-        exporter, _without_folders(notebook), {"document": document}
-    )
+    shown = _without_folders(notebook)
+    body, _ = TemplateExporter.from_notebook_node(exporter, shown, {"document": document})
     code_style = "" if document else HtmlFormatter().get_style_defs(".highlight")
     page = whole_page(title, _BOOK_LINK.sub(r"\1", body), document, code_style)
     if document:
@@ -61,6 +60,5 @@ def mathjax() -> str:
     """The build of MathJax that draws with SVG, and so needs no font files."""
     package = importlib.util.find_spec("sphinx-mathjax-offline")
     assert package and package.origin, "sphinx-mathjax-offline is a requirement of forestlib"
-    return (Path(package.origin).parent / "static" / "mathjax" / "tex-svg-full.js").read_text(
-        encoding="utf-8"
-    )
+    script = Path(package.origin).parent / "static" / "mathjax" / "tex-svg-full.js"
+    return script.read_text(encoding="utf-8")

@@ -14,9 +14,8 @@ from forestlib.checks import BuildError
 from forestlib.publish.reading import for_reading
 from forestlib.wording import uncoloured
 
-EXECUTED = (
-    "FORESTLIB_EXECUTED"  # the variable that tells our Sphinx extension where the executed notebooks are
-)
+# The variable that tells our Sphinx extension where the executed notebooks are.
+EXECUTED = "FORESTLIB_EXECUTED"
 
 # jsonschema would spend seconds on loading an optional parser that nothing here needs, and the garbage
 # collector a fifth of the time on trees that stay in use to the end.

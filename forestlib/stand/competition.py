@@ -24,9 +24,8 @@ STALLED = 1e-9  # stands in for a growth share of zero or less, so that a search
 
 def class_diameters(diameters: ArrayLike) -> Floats:
     """`diameters` if they are the midpoints of classes of equal width, smallest first."""
-    sizes = checks.increasing(
-        "diameters", checks.vector("diameters", checks.positive("diameters", diameters))
-    )
+    sizes = checks.vector("diameters", checks.positive("diameters", diameters))
+    checks.increasing("diameters", sizes)
     checks.whole("the number of classes", len(sizes), 2, MAX_CLASSES)
     gaps = np.diff(sizes, prepend=2 * sizes[0] - sizes[1])
     problem = (
@@ -133,11 +132,8 @@ class CompetitionModel(Result):
         total = checks.single("basal_area", checks.positive("basal_area", basal_area))
         free, areas = 1 + self.size_effect * self.diameters, tree_basal_area(self.diameters) / total
         suppression = self.competition * total**self.exponent
-        stems = np.array(
-            fill_classes(
-                free.tolist(), self.harvest_rates.tolist(), areas.tolist(), suppression, self.exponent
-            )
-        )
+        cut = self.harvest_rates.tolist()
+        stems = np.array(fill_classes(free.tolist(), cut, areas.tolist(), suppression, self.exponent))
         leaving = self.growth_shares(stems)
         leaving[-1] += self.harvest_rates[-1]
         if leaving.min() < STALLED / 2:
@@ -160,9 +156,8 @@ class CompetitionModel(Result):
     def simulate(self, start: ArrayLike, ingrowth: float, times: ArrayLike) -> Floats:
         """The stems/ha at each of `times`, one row a date, of a stand that is `start` at time 0."""
         first = self._stems(start)
-        dates = checks.increasing(
-            "times", checks.vector("times", checks.non_negative("times", times), each="date")
-        )
+        dates = checks.vector("times", checks.non_negative("times", times), each="date")
+        checks.increasing("times", dates)
         if dates[-1] == 0:
             return np.array([first])
 

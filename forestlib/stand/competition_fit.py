@@ -170,9 +170,8 @@ def fit_competition(
     ranked = sorted(grid, key=lambda trial: ((predict(trial) - observed) ** 2).sum())
     values, converged, steps = ranked[0], True, checks.whole("max_steps", max_steps, 1)
     if free.any():
-        scouts = [
-            descend(start, 1e-2, min(steps, 8)) for start in ranked[: checks.whole("starts", starts, 1)]
-        ]
+        best = ranked[: checks.whole("starts", starts, 1)]
+        scouts = [descend(start, 1e-2, min(steps, 8)) for start in best]
         _, converged, values = descend(min(scouts, key=lambda scout: scout[0])[2], 1e-13, steps)
     at_low, at_high = free & (values - low < 1e-6 * unit), free & (high - values < 1e-6 * unit)
     values = np.where(at_low, low, np.where(at_high, high, values))

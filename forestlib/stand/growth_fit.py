@@ -67,9 +67,8 @@ class GrowthData:
         if near:
             guesses = [(near.asymptote, near.asymptote * near.rate, near.shape)]
         starts = np.clip(np.log(guesses), low + 1e-6, high - 1e-6)
-        best = min(
-            (least_squares(residuals, x, bounds=(low, high)) for x in starts), key=lambda fit: fit.cost
-        )
+        fits = [least_squares(residuals, start, bounds=(low, high)) for start in starts]
+        best = min(fits, key=lambda fit: fit.cost)
         asymptote, pace, shape = np.exp(best.x)
         return Richards(asymptote, pace / asymptote, shape)
 

@@ -33,9 +33,8 @@ class StandModel(Result):
     def __init__(self, classes: DiameterClasses, transitions: ArrayLike, step: float = 10) -> None:
         shares = checks.probability("transitions", transitions).copy()
         shares = checks.vector("transitions", shares, classes.count - 1, "class but the top one")
-        object.__setattr__(self, "classes", classes)
-        object.__setattr__(self, "transitions", shares)
-        object.__setattr__(self, "step", checks.single("step", checks.positive("step", step)))
+        step = checks.single("step", checks.positive("step", step))
+        vars(self).update(classes=classes, transitions=shares, step=step)
         self.__post_init__()
 
     @classmethod

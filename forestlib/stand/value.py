@@ -65,9 +65,8 @@ class SustainableValue(Result):
         columns = {"basal_area": self.state.basal_area, "recruitment": self.state.recruitment}
         columns |= {name: getattr(self, name) for name in names}
         shape = np.shape(self.rho_npv)
-        return pd.DataFrame(
-            {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}
-        )
+        flat = {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}
+        return pd.DataFrame(flat)
 
     def __str__(self) -> str:
         if np.ndim(self.rho_npv):

@@ -83,8 +83,7 @@ def sweep(
 
     With a `checkpoint` file, a sweep that is run again skips the cases that have succeeded. They run
     again if the function's own code or constants have changed, but not if only a function that it calls has.
-    The file
-    holds pickles, so use only one that you made.
+    The file holds pickles, so use only one that you made.
     """
     if not callable(function):
         raise InputError(f"function is a {type(function).__name__}, which cannot be called. Give a function.")
@@ -160,9 +159,9 @@ def beside(parameters: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
 
 def _axis(values: object, limit: int) -> list[Any]:
     single = isinstance(values, str | bytes | Mapping | pd.DataFrame) or getattr(values, "ndim", 1) == 0
-    return (
-        [values] if single or not isinstance(values, Iterable) else list(itertools.islice(values, limit + 1))
-    )
+    if single or not isinstance(values, Iterable):
+        return [values]
+    return list(itertools.islice(values, limit + 1))
 
 
 def _check_names(function: Callable[..., object], cases: list[Case]) -> None:

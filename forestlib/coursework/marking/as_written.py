@@ -35,9 +35,8 @@ def as_written(
             if item.kind == "code" and item.source.strip() not in {"", *untouched}:
                 found.append(added_cell(runnable(item.source)))
         elif cells[item].cell_type == "code":
-            mine = (
-                theirs[item].source if item in theirs and theirs[item].kind == "code" else blank[item].source
-            )
+            kept = item in theirs and theirs[item].kind == "code"
+            mine = theirs[item].source if kept else blank[item].source
             edited = statements(blank[item].source), statements(runnable(mine))
             if is_check(cells[item]):
                 found += _around_check(cells[item], *edited)

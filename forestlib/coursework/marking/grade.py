@@ -96,10 +96,8 @@ def grade(
         missing = [code for code, result in results.items() if result.status == "missing"]
         content, platform = upload(export, course.assignment, totals, float(rows[0]["total_max"]), missing)
         if content:
-            files[to_upload], platform = (
-                content,
-                f"Upload {folder / to_upload} to {export.platform}. {platform}",
-            )
+            files[to_upload] = content
+            platform = f"Upload {folder / to_upload} to {export.platform}. {platform}"
     write_folder(folder, OWNER, files)
     for name, record in records.items():
         write_folder(folder, name, {name: record})
@@ -141,11 +139,8 @@ def _with_export(
         )
     others = [student.name or student.id for student in roster.students if student.id not in known]
     notes = [f"{name} also lists {listing(others)}, whom the course does not have. Add them with `assign`."]
-    return (
-        replace(course, variants=with_aliases(course.variants, roster.students, known)),
-        export,
-        notes * bool(others),
-    )
+    variants = with_aliases(course.variants, roster.students, known)
+    return replace(course, variants=variants), export, notes if others else []
 
 
 def _mark(
@@ -180,9 +175,8 @@ def _mark(
     marked = mark_notebook(merged, script_for(assignment, variant, modules), limits)
     # A quieter machine, or another package, may give other marks.
     checksum = checksum if marked.final else ""
-    return replace(
-        result, marks=marked.marks, notes=result.notes + marked.notes, doubts=marked.flags, checksum=checksum
-    )
+    notes = result.notes + marked.notes
+    return replace(result, marks=marked.marks, notes=notes, doubts=marked.flags, checksum=checksum)
 
 
 def _row(course: Course, variant: Variant, result: Result, written: Rows) -> dict[str, Any]:

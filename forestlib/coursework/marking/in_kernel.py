@@ -96,9 +96,8 @@ class Marker:
         carried, right = self._key(name, earlier), self._key(name, {})
         differs = not all(_close(carried[key], right[key], 1e-9) for key in answers)
         agrees = all(_close(theirs[key], carried[key], 5e-3) for key in answers)
-        return (
-            sorted(earlier) if differs and agrees and any(any(_numbers(theirs[k])) for k in answers) else None
-        )
+        not_all_zero = any(any(_numbers(theirs[key])) for key in answers)
+        return sorted(earlier) if differs and agrees and not_all_zero else None
 
     def repair(self, name: str) -> None:
         """Give the student the key's answers to one check, for their later cells to use."""

@@ -80,12 +80,8 @@ def run_cells(
     kernel: Kernel, cells: list[NotebookNode], script: Script, outcomes: dict[int, Outcome]
 ) -> bool:
     """Run `cells` into `outcomes`, except those that ended an earlier kernel. Says if it reached the end."""
-    arguments = (
-        script.set_up,
-        [asdict(question) for question in script.questions],
-        script.unseen,
-        script.files,
-    )
+    questions = [asdict(question) for question in script.questions]
+    arguments = script.set_up, questions, script.unseen, script.files
     if error := kernel.run(f"{HERE}.begin(*{arguments!r})", SET_UP_SECONDS).error:
         raise InputError(
             f"The assignment's own set-up failed before any answer ran. {error} "
@@ -99,9 +95,8 @@ def run_cells(
         if is_check(cell):
             outcomes[i] = _check(kernel, cell, is_key=script.files is None)
         else:
-            outcomes[i] = kernel.run(
-                cell.source, SET_UP_SECONDS if cell.source in script.set_up else kernel.limits.seconds
-            )
+            seconds = SET_UP_SECONDS if cell.source in script.set_up else kernel.limits.seconds
+            outcomes[i] = kernel.run(cell.source, seconds)
         if outcomes[i].fatal:
             return False
     return True

@@ -111,9 +111,8 @@ def _places(blank: list[NotebookNode], submitted: list[Cell]) -> dict[int, int]:
         versions[by_name.get(cell.name, by_id.get(cell.id, by_text.get(cell.source.strip())))].append(n)
     for n in versions.pop(None, []):
         lines = submitted[n].source.split("\n") if submitted[n].kind == "code" else []
-        for i in [by_title[line] for line in lines if line in by_title and by_title[line] not in versions][
-            :1
-        ]:
+        unclaimed = [by_title[line] for line in lines if line in by_title and by_title[line] not in versions]
+        for i in unclaimed[:1]:
             if set(statements(blank[i].source)) & set(statements(submitted[n].source)):
                 versions[i].append(n)
 

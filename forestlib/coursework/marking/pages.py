@@ -40,9 +40,8 @@ def pages(
     questions = []
     for cell in assignment.written:
         asked = cell if cell.metadata.nbgrader.get("task") else cells[cells.index(cell) - 1]
-        title = (
-            asked.source.partition("\n")[0].strip("# ") if asked.source.startswith("#") else grade_id(cell)
-        )
+        heading = asked.source.partition("\n")[0]
+        title = heading.strip("# ") if heading.startswith("#") else grade_id(cell)
         entries = {v.code: written[row_key(v.code, grade_id(cell))] for v in course.variants}
         questions.append(
             {"id": grade_id(cell), "title": title, "asked": asked, "cell": cell, "rows": entries}
@@ -77,19 +76,15 @@ def _overview(
             if mark.score < mark.points and mark.message != NOT_ANSWERED:
                 makers[mistake(mark)].append(variant)
         blank = sum(mark.message == NOT_ANSWERED for _, mark in theirs)
-        summaries.append(
-            _summary(check_title(check), points(check), [mark.score for _, mark in theirs], blank, 0)
-        )
-        mistakes += [
-            {"task": check_title(check), "text": text, "students": who} for text, who in makers.items()
-        ]
+        title, scores = check_title(check), [mark.score for _, mark in theirs]
+        summaries.append(_summary(title, points(check), scores, blank, 0))
+        mistakes += [{"task": title, "text": text, "students": who} for text, who in makers.items()]
     for question in questions:
         entries = [question["rows"][variant.code] for variant in marked]
         scores = [float(row["mark"] or 0) for row in entries if row["mark"] or not row["answer"]]
         blank = sum(not row["answer"] and not row["mark"] for row in entries)
-        summaries.append(
-            _summary(question["title"], points(question["cell"]), scores, blank, len(entries) - len(scores))
-        )
+        waiting = len(entries) - len(scores)
+        summaries.append(_summary(question["title"], points(question["cell"]), scores, blank, waiting))
     scores = [sum(mark.score for mark in results[variant.code].marks) for variant in marked]
     return {
         "statuses": Counter(result.status for result in results.values()),

@@ -53,10 +53,8 @@ def update_written(course: Course, entered: Rows, answers: dict[str, dict[str, s
     rows: Rows = {}
     for question in course.assignment.written:
         for variant in course.variants:
-            key, answer = (
-                row_key(variant.code, grade_id(question)),
-                answers[variant.code].get(grade_id(question), ""),
-            )
+            key = row_key(variant.code, grade_id(question))
+            answer = answers[variant.code].get(grade_id(question), "")
             old, checksum = entered.get(key, {}), f"a{hashlib.sha256(answer.encode()).hexdigest()[:8]}"
             changed = old.get("mark") and old.get("checksum", checksum) != checksum
             row = {

@@ -58,9 +58,8 @@ def export_of(roster: Roster, codes: Mapping[str, str], earlier: Export | None) 
         kept = {code: dict(zip(earlier.header, row, strict=True)) for code, row in earlier.rows.items()}
         rows = {code: [row.get(name, "") for name in header] for code, row in kept.items()} | rows
     points: list[str] = next((row for row in table.values() if key(row[0]) == "pointspossible"), [])
-    return Export(
-        platform, header, rows, points, earlier.column if earlier and earlier.column in header else ""
-    )
+    column = earlier.column if earlier and earlier.column in header else ""
+    return Export(platform, header, rows, points, column)
 
 
 def with_column(export: Export | None, column: str) -> Export:
@@ -139,9 +138,9 @@ def _platform(header: list[str], rows: list[list[str]]) -> str:
     if "section" in keys and (keys[:2] == ["student", "id"] or keys[:3] == ["lastname", "firstname", "id"]):
         return "Canvas"
     own = {"lastaccess", "availability"} & set(keys) or keys[:3] == ["lastname", "firstname", "username"]
-    return (
-        "Blackboard" if ("username" in keys and own) or any(map(_BLACKBOARD_COLUMN.fullmatch, header)) else ""
-    )
+    if ("username" in keys and own) or any(map(_BLACKBOARD_COLUMN.fullmatch, header)):
+        return "Blackboard"
+    return ""
 
 
 def _id_columns(export: Export) -> int:

@@ -30,9 +30,8 @@ def recognise(students: Sequence[Student], known: Sequence[Known], same_column: 
         # A spreadsheet drops an id's leading zeros, but that makes no new student.
         by_number = {(one.id.lstrip("0"), one.name): one for one in known}
         for student in students:
-            if match := by_id.get(student.id.casefold()) or by_number.get(
-                (student.id.lstrip("0"), student.name)
-            ):
+            unpadded = student.id.lstrip("0"), student.name
+            if match := by_id.get(student.id.casefold()) or by_number.get(unpadded):
                 found[student.id] = match
     for clues in [_marks] if same_column else [_marks, _names]:
         taken, theirs = {one.id for one in found.values()}, defaultdict(list)

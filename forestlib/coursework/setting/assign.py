@@ -10,6 +10,7 @@ from pathlib import Path
 
 import nbformat
 from nbformat import NotebookNode
+from nbgrader.utils import is_solution
 from tqdm import tqdm
 
 from forestlib.checks import InputError
@@ -49,9 +50,8 @@ def draw_variant(assignment: Assignment, secret: bytes, student: Student) -> Var
     """The variant of `student`, which depends only on the secret, the assignment and their id."""
     who = student.id.casefold()
     code, unseen = (draw(secret, assignment.name, who, use) % 16**12 for use in ("code", "unseen"))
-    return Variant(
-        **vars(student), code=f"v{code:012x}", values=assignment.values(secret, who), unseen=unseen
-    )
+    values = assignment.values(secret, who)
+    return Variant(**vars(student), code=f"v{code:012x}", values=values, unseen=unseen)
 
 
 def assign(
@@ -79,25 +79,20 @@ def assign(
     roster = read_roster(class_list, id_column, course.id_column if resumed else None)
     course = course if resumed else replace(course, id_column=roster.id_column)
     known = _known(roster, course, out)
-    new = [
-        draw_variant(assignment, secret, student) for student in roster.students if student.id not in known
-    ]
-    variants = with_aliases(course.variants, roster.students, known) + new
+    joining = [student for student in roster.students if student.id not in known]
+    new = [draw_variant(assignment, secret, student) for student in joining]
+    earlier = with_aliases(course.variants, roster.students, known)
+    variants = earlier + new
     course = replace(course, variants=variants)
-    codes = {id: variant.code for id, variant in known.items()} | {
-        variant.id: variant.code for variant in new
-    }
+    codes = {id: variant.code for id, variant in known.items()}
+    codes |= {variant.id: variant.code for variant in new}
     export, source = export_of(roster, codes, read_export(out)), install_source(find_book())
 
     def path(kind: str, variant: Variant) -> str:
         return f"{kind}/{variant.folder}/{assignment.name}.ipynb"
 
     def wanted(kind: str) -> list[Variant]:
-        return [
-            v
-            for i, v in enumerate(variants)
-            if i >= len(variants) - len(new) or not (out / path(kind, v)).exists()
-        ]
+        return [v for v in earlier if not (out / path(kind, v)).exists()] + new
 
     releases, keys = wanted("release"), wanted("keys")
     names = [*(path("release", v) for v in releases), *(path("keys", v) for v in keys)]
@@ -145,13 +140,10 @@ def _known(roster: Roster, course: Course, out: Path) -> dict[str, Variant]:
         return known
     found = {variant.code for variant in known.values()}
     others = [variant for variant in course.variants if variant.code not in found]
-    names, ids = (
-        {name_of(variant) for variant in others},
-        {variant.id.casefold() for variant in course.variants},
-    )
-    has_both = (
-        course.id_column and roster.table.find(course.id_column) not in (None, roster.id_column) and known
-    )
+    names = {name_of(variant) for variant in others}
+    ids = {variant.id.casefold() for variant in course.variants}
+    own_column = roster.table.find(course.id_column) if course.id_column else None
+    has_both = known and own_column not in (None, roster.id_column)
     for student in (student for student in roster.students if student.id not in known):
         alike = names and (name_of(student) in names or "" in names or not student.name or not known)
         if student.id.casefold() in ids or (alike and not has_both):
@@ -221,9 +213,8 @@ def _work_key(kernel: Kernel, assignment: Assignment, variant: Variant) -> Noteb
     key.cells[1].source = key.cells[1].source.replace("This copy is", "**Worked key**", 1)
     outcomes = _run(kernel, assignment, key, variant)
     faults = [(grade_id(key.cells[i]), outcome.error) for i, outcome in outcomes.items() if outcome.error]
-    faults += [
-        (m.id, "It gives less than full marks.") for m in marks(key.cells, outcomes) if m.score < m.points
-    ]
+    short = [mark for mark in marks(key.cells, outcomes) if mark.score < mark.points]
+    faults += [(mark.id, "It gives less than full marks.") for mark in short]
     if faults:
         raise InputError(
             f"The key of {variant.id}, with {variant.values}, fails in the cell {faults[0][0]!r}. {faults[0][1]}\n"
@@ -243,13 +234,10 @@ def _work_key(kernel: Kernel, assignment: Assignment, variant: Variant) -> Noteb
 def _free_marks(kernel: Kernel, assignment: Assignment, variant: Variant) -> list[str]:
     """A note on each check that passes although nothing is answered."""
     notebook = assignment.variant(assignment.source, variant.values, variant.code, variant.label)
-    blank = {
-        cell.id: cell for cell in assignment.blank.cells if cell.metadata.get("nbgrader", {}).get("solution")
-    }
+    blank = {cell.id: cell for cell in assignment.blank.cells if is_solution(cell)}
     notebook.cells = [blank.get(cell.id, cell) for cell in notebook.cells]
-    free = [
-        mark.id for mark in marks(notebook.cells, _run(kernel, assignment, notebook, variant)) if mark.score
-    ]
+    outcomes = _run(kernel, assignment, notebook, variant)
+    free = [mark.id for mark in marks(notebook.cells, outcomes) if mark.score]
     return [f"The check {name!r} gives marks to a blank notebook. Make it test the answer." for name in free]
 
 

@@ -93,9 +93,8 @@ class Assignment:
         """The notebook without solutions, hidden checks and mark schemes."""
         notebook = copy.deepcopy(self.source)
         for cell, region in itertools.product(notebook.cells, ["SOLUTION", "HIDDEN TESTS", "MARK SCHEME"]):
-            if cell.source.count(f"END {region}") > cell.source.count(
-                f"BEGIN {region}"
-            ):  # nbgrader would leak it
+            ends, beginnings = (cell.source.count(f"{word} {region}") for word in ("END", "BEGIN"))
+            if ends > beginnings:  # nbgrader would leak it
                 raise InputError(
                     f"The cell {grade_id(cell)!r} of {self.name}.ipynb has an END line without its BEGIN. "
                     f"Add `### BEGIN {region}`."

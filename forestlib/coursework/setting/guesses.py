@@ -34,11 +34,10 @@ def guess_notes(keys: Iterable[Accepted]) -> list[str]:
     for name, accepted in answers.items():
         (answer, count), size = commonest(accepted), len(accepted)
         if count > MOST * size and count >= min(max(size, 3), 4):  # two or three alike are mere chance
+            shown = answer if isinstance(answer, str) else f"{answer:.4g}"
+            chance = " In a class this small it may be chance." if count < size < 40 else ""
             notes.append(
-                f"A guess can earn marks: {name} = {answer if isinstance(answer, str) else f'{answer:.4g}'} is "
-                f"right for {count} of {counted(size, 'student')}, which is more than a quarter. Widen the ranges "
-                "of the parameters that it depends on."
-                + " In a class this small it may be chance."
-                * (size < 40 and count < size)
+                f"A guess can earn marks: {name} = {shown} is right for {count} of {counted(size, 'student')}, "
+                f"which is more than a quarter. Widen the ranges of the parameters that it depends on.{chance}"
             )
     return notes
