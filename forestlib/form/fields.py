@@ -80,9 +80,8 @@ class Field(widgets.VBox):
     def _controls(self) -> list[widgets.Widget]:
         if not self.parameter.is_path:
             return [self.control]
-        several = (
-            self._is_folder or self.parameter.name == "trees"
-        )  # an inventory may have tables of its plots
+        # An inventory may have tables of its plots beside that of its trees.
+        several = self._is_folder or self.parameter.name == "trees"
         upload = widgets.FileUpload(
             description="Choose files" if self._is_folder else "Choose a file", icon="", multiple=several
         )

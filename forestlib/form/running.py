@@ -41,18 +41,9 @@ class Run:
         files = {f"notebooks/{chapter.name}.ipynb": chapter.source, "parameters.yaml": parameter_file(values)}
         for name, content in (files | {"_config.yml": "# forestlib", "_toc.yml": ""}).items():
             (folder / name).write_text(content, encoding="utf-8")
+        arguments = ["run", chapter.name, "-f", "parameters.yaml", "--out", "report"]
         self._process = subprocess.Popen(
-            [
-                sys.executable,
-                "-m",
-                "forestlib",
-                "run",
-                chapter.name,
-                "-f",
-                "parameters.yaml",
-                "--out",
-                "report",
-            ],
+            [sys.executable, "-m", "forestlib", *arguments],
             cwd=folder,
             env=os.environ | {progress.WANTED: "1", "TMPDIR": str(folder), "PYTHONIOENCODING": "utf-8"},
             stdin=subprocess.DEVNULL,

@@ -16,19 +16,6 @@ from voila.app import Voila
 from forestlib.form.fields import LARGEST
 from forestlib.publish.chapters import find_book, load_chapter
 
-# Voilà's page, less the icons that it fetches from the web. A file above the limit is sent without its content:
-# the form can then refuse it by its size, where the websocket would just close.
-_PAGE = """{%- extends "voila/templates/lab/index.html.j2" -%}
-{%- block notebook_css -%}
-{% import "spinner.macro.html.j2" as spinner %}
-{{ resources.include_js("static/voila-style.js") }}{{ spinner.css() }}{{ super.super() }}
-<script>
-const read = FileReader.prototype.readAsArrayBuffer;
-FileReader.prototype.readAsArrayBuffer = function (file) { read.call(this, file.size > LARGEST ? new Blob() : file); };
-</script>
-{%- endblock -%}
-""".replace("LARGEST", str(LARGEST))
-
 
 class _Server(Voila):
     browse = True
@@ -48,13 +35,14 @@ def serve(chapter: str, browse: bool) -> None:
     cells = [nbformat.v4.new_markdown_cell("# Forest Harvest Planning"), nbformat.v4.new_code_cell(source)]
     kernel = {"name": "forestlib", "display_name": "forestlib", "language": "python"}
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=CRITICAL"]
+    page = Path(__file__).with_name("index.html.j2").read_text(encoding="utf-8")
     files = {
         "page/forestlib.ipynb": nbformat.writes(
             nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
         ),
         "kernels/forestlib/kernel.json": json.dumps(kernel | {"argv": command}),
         "voila/templates/forestlib/conf.json": json.dumps({"base_template": "lab"}),
-        "voila/templates/forestlib/index.html.j2": _PAGE,
+        "voila/templates/forestlib/index.html.j2": page.replace("LARGEST", str(LARGEST)),
     }
     with tempfile.TemporaryDirectory(prefix="fl", ignore_cleanup_errors=True) as folder:
         for name, content in files.items():

@@ -12,7 +12,7 @@ from forestlib.inputs.inventory import Inventory
 from forestlib.tables.words import split_unit
 from forestlib.treelist.columns import ROLES
 from forestlib.treelist.layout import Column
-from forestlib.treelist.questions import Question
+from forestlib.treelist.questions import Choice, Question
 
 MOST_COLUMNS = 24
 WORDS = {"ignore": "not used", "dbh": "diameter", "stems": "number of trees", "tree": "tree number"}
@@ -80,14 +80,20 @@ def _question(
 ) -> widgets.Widget:
     asked = widgets.HTML(text(question.text, "fl-problem" if stops else ""))
     if question.several:
-        boxes = {
-            widgets.Checkbox(description=choice.label, indent=False): choice for choice in question.choices
-        }
+        boxes = {widgets.Checkbox(description=_stated(each), indent=False): each for each in question.choices}
 
         def answer() -> None:
             change(inventory.answered(*(choice for box, choice in boxes.items() if box.value)))
 
         answers = [widgets.VBox([*boxes, button("Use these answers", answer)])]
     else:
-        answers = [button(each.label, partial(change, inventory.answered(each))) for each in question.choices]
+        answers = [
+            button(_stated(each), partial(change, inventory.answered(each))) for each in question.choices
+        ]
     return widgets.VBox([asked, row(*answers)]).add_class("fl-question")
+
+
+def _stated(choice: Choice) -> str:
+    """A choice as an answer: "They are in mm", where a message begins "If they are in mm"."""
+    words = choice.label.removeprefix("If ")
+    return words[:1].upper() + words[1:]

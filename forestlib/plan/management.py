@@ -208,9 +208,8 @@ class ManagementPlan(Result):
         return table
 
     def _report(self, template: str = "report") -> "Draft":
-        from forestlib.plan.report import (
-            write_report,
-        )  # it loads matplotlib, which a plan alone does not need
+        # The report loads matplotlib, which a plan alone does not need.
+        from forestlib.plan.report import write_report
 
         return write_report(self, template)
 

@@ -72,8 +72,11 @@ def link_pdf(site: Path) -> None:
         link = f'<p class="fl-offer"><a href="{"../" * len(name.parents[:-1])}{PDF}">The whole book as a PDF</a></p>'
         before, start, rest = path.read_text(encoding="utf-8").partition('<article class="bd-article"')
         if start:
-            mark = "</h1>" if name.as_posix() == (first[1] if first else "index.html") else "</article>"
-            path.write_text(before + start + rest.replace(mark, mark + link, 1), encoding="utf-8")
+            if name.as_posix() == (first[1] if first else "index.html"):
+                rest = rest.replace("</h1>", f"</h1>{link}", 1)
+            else:
+                rest = rest.replace("</article>", f"{link}</article>", 1)
+            path.write_text(before + start + rest, encoding="utf-8")
 
 
 @contextmanager

@@ -47,7 +47,7 @@ def _parameter_tables(parameters: dict[str, Parameter]) -> str:
     """The first group in the open, and each further one in a fold of its own."""
     (_, first), *others = by_group(parameters).items()
     folds = "".join(
-        f"<details><summary>{escape(group)} ({len(members)} more)</summary>{_table(members)}</details>"
+        f"<details><summary>{escape(group)} <span>({len(members)} more)</span></summary>{_table(members)}</details>"
         for group, members in others
     )
     state = " open" if len(first) <= _LONG else ""

@@ -141,6 +141,22 @@ def test_from_upload_to_download(tab, cruise, tmp_path, monkeypatch):
     expect(other.locator(".fl-trees [role=alert]")).to_contain_text("Choose that file here")
 
 
+def test_a_dropped_file_goes_to_the_field_under_it_or_else_to_the_trees(tab):
+    page = tab()
+    make = """([name, text]) => {
+        const data = new DataTransfer();
+        data.items.add(new File([text], name));
+        return data;
+    }"""
+    for place, field, file in (
+        ("h1", ".fl-trees", ["cruise.csv", "species,dbh_cm\noak,31\noak,44\n"]),
+        (".fl-prices", ".fl-prices", ["list.csv", "species,price\noak,60\n"]),
+    ):
+        page.locator(place).dispatch_event("drop", {"dataTransfer": page.evaluate_handle(make, file)})
+        expect(page.locator(field)).to_contain_text(file[0])
+    expect(page.locator(".fl-read-back")).to_contain_text("oak")
+
+
 def test_50_megabytes_arrive_and_more_than_the_limit_are_refused(tab, server, tmp_path):
     page = tab()
     for size in 50_000_000, 4 * LARGEST:
