@@ -121,12 +121,11 @@ class Report(Draft):
         self.notes += [("Read", line) for line in account.lines()]
         self._html(account.html(), " ".join(account.lines()))
 
-    def with_shares(self, shares: pd.Series, most: int = 3) -> str:
-        """The largest `shares`: "oak (40%) and ash (12%)"."""
-        largest = shares.nlargest(most)
-        return listing(
-            f"{self._stand.called(kind)} ({share:.0%})" for kind, share in largest.items() if share >= 0.005
-        )
+    def mostly(self, shares: pd.Series) -> str:
+        """The three largest `shares`, to follow "is": "mostly oak (40%) and ash (12%)"."""
+        largest = shares[shares >= 0.005].nlargest(3)
+        names = listing(f"{self._stand.called(kind)} ({share:.0%})" for kind, share in largest.items())
+        return f"mostly {names}" if largest.sum() > 0.5 else f"of many species, led by {names}"
 
     def in_all(self, kind: str, amount: float) -> str:
         """What an `amount` a hectare comes to for the stand, in brackets; nothing if its area is not known."""
