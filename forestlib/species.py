@@ -123,6 +123,8 @@ def _lists() -> dict[str, Meanings]:
         )
         latin = [species.latin, row["former_latin"]]
         entries = [("name", name) for name in (species.name, *latin, *row["synonyms"].split("|"))]
+        # People shorten the first of several words: "Y. poplar" is no poplar.
+        entries += [("name", re.sub(r"(?<=^\w)\w*[ -]", " ", name)) for _, name in entries]
         entries += [(column, code) for column in ("fia", *CODE_LISTS) for code in row[column].split("|")]
         entries += [entry for name in latin if " " in name for entry in _abbreviations(*name.split())]
         for column, label in entries:
@@ -153,6 +155,7 @@ def _some(genus: str) -> Species:
 
 def _by_name(label: str) -> set[Species]:
     names = _lists()["name"]
+    label = re.sub(r"^([a-zA-Z]+), ([a-zA-Z ]+)$", r"\2 \1", label)  # "Oak, white"
     parts = [word for word in words(label) if word not in ("sp", "spp", "species")]
     whole = "".join(parts)
     if not whole:

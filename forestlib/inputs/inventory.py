@@ -104,6 +104,7 @@ class Inventory:
                     surveys = None if questions else self.link(trees)
                 except InputError as error:
                     questions += getattr(error, "questions", [Question(str(error))])
+            questions = [self._with_acres(question) for question in questions]
             return Account.of(listed, surveys, questions, self.design, self.threshold)
 
     def read(self) -> Reading:
@@ -114,6 +115,18 @@ class Inventory:
             with self._naming():
                 raise QuestionError(self.design.questions(trees) or [_ages_only(account.name)])
         return Reading(trees, account.surveys, account)
+
+    def _with_acres(self, question: Question) -> Question:
+        """Where the diameters may be in inches, a bare plot's size may be in acres: one answer says both."""
+        inches: dict[str, object] = {"diameter_unit": "in"}
+        if all(choice.parameters != inches for choice in question.choices):
+            return question
+        sizes = [doubt.choices[0].parameters.get("plot_area") for doubt in self.design.us_numbers(True)]
+        both = [
+            Choice(f"If they are in inches, and one plot is {size}", inches | {"plot_area": size})
+            for size in filter(None, sizes)
+        ]
+        return replace(question, choices=(*question.choices, *both))
 
     def _tree_list(self) -> reader.TreeList:
         if self.trees is None:

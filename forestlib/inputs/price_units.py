@@ -37,7 +37,7 @@ MEASURES = {
     "tonne": Measure("tonne", r"(green)?(t|tonnes?|metrictons?|tonelada)", 1, by_weight=True),
     "ton": Measure("short ton", r"(green)?(short)?tons?", SHORT_TON, by_weight=True),
     "bf": Measure("board foot", r"bf|bdft|boardf(oo|ee)?t", 0.001),
-    BOARDS: Measure("thousand board feet", r"mbf|mfbm|(thousand|1000|m)(bf|bdft|boardf(ee)?t)", 1),
+    BOARDS: Measure("thousand board feet", r"mbf|mfbm|(thousand|1?000|m)(bf|bdft|boardf(ee)?t)", 1),
 }  # fmt: skip
 
 PRODUCTS = {
@@ -52,7 +52,7 @@ _PLAIN = "|".join(
     [
         *(PRICE, CURRENCY, *PRODUCTS.values(), *LOG_RULES, r"(19|20)\d\d"),
         "of|the|in|on|for|net|netto|unit|timber|wood|stem|tree|standing|stump|average|avg|mean|current|local"
-        "|market|estimated?|low|high|rule|scale|int|inch|1|4|de|en|sur|pied?|ab|auf|stock|erntekostenfrei",
+        "|market|estimated?|low|high|rule|scale|int|inch|1|4|median|de|du|au|en|sur|pied?|ab|auf|stock|erntekostenfrei",
     ]
 )
 _DIVIDER = re.compile(r"/(?!4\b)|(?<![^\W_])(?:per|pro|je|por|par)(?![^\W_])", re.IGNORECASE)
@@ -69,11 +69,31 @@ def product_of(text: str) -> str:
 def measure_of(text: str) -> str | None:
     """The one of `MEASURES` that `text` names. It is empty if `text` names no unit, and None if an unknown one."""
     before, *after = _DIVIDER.split(text)
+    if after and re.search(r"\b(cents?|ct|pence|thousands?|tsd|1?000|[kt]eur)\b|¢", before.casefold()):
+        return None  # the money is not counted in ones
     said = words(" ".join(after) if after else before)
     unit = "".join(word for word in said if not re.fullmatch(_PLAIN, word))
     if not unit:
         return None if after else _glued("".join(said))
     return next((name for name, measure in MEASURES.items() if re.fullmatch(measure.spellings, unit)), None)
+
+
+def mentioned(text: str) -> str:
+    """The units of timber that a title, a remark or a species' header names, as a header would; else empty."""
+    said = words(text)
+    runs = {"".join(said[i:j]) for i in range(len(said)) for j in range(i + 1, i + 4)} - {
+        "t",
+        "cf",
+        "cd",
+        "rm",
+    }
+    after_stroke = measure_of(text) if _DIVIDER.search(text) else ""
+    found = [name for name, one in MEASURES.items() if any(re.fullmatch(one.spellings, run) for run in runs)]
+    found = (
+        [after_stroke] if after_stroke else [name for name in found if name != "bf" or BOARDS not in found]
+    )
+    rules = [rule for rule in LOG_RULES if rule in said]
+    return f"{'$' * ('$' in text)}/{' or '.join(found)} {' '.join(rules)}".strip() if found else ""
 
 
 def _glued(header: str) -> str | None:
@@ -109,7 +129,7 @@ class Selling:
         if found is None and not self.price_unit:
             raise InputError(
                 f"{place} is priced in a unit that is not understood. If it is one of {', '.join(MEASURES)}, give "
-                "that as price_unit. If not, convert the prices to one of them."
+                "that as price_unit. If not, or if it counts cents or thousands, convert the prices."
             )
         if found == "ton" and self.units == "metric" and not self.price_unit and "$" not in text:
             found = "ton" if "short" in words(text) else "tonne"

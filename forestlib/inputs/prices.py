@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from forestlib import checks
 from forestlib.checks import Floats, InputError
 from forestlib.inputs import price_units
-from forestlib.inputs.price_units import BOARDS, CURRENCY, PRICE, Selling, product_of
+from forestlib.inputs.price_units import BOARDS, CURRENCY, PRICE, Selling, measure_of, mentioned, product_of
 from forestlib.species import identify, species_key
 from forestlib.tables.encodings import FilePath
 from forestlib.tables.numbers import read_number
@@ -32,13 +32,15 @@ _HEADERS = {
     "diameter": f"{_SIZE}(class|klasse)?{_UNIT}|class{_UNIT}",
     "grade": "(tree|log)?(grade|quality)|gute(klasse)?|qualitat|calidad",
     "product": "product|assortment|sortiment|producto",
-    "unit": "(price)?units?|per|measure|einheit|unidad",
+    "unit": "(price)?units?|uom|per|measure|einheit|unidad",
     "price": f"{PRICE}|({CURRENCY})?(per)?(m3|ft3|mbf|cord|ton|tonne|fm|rm)|{CURRENCY}",
 }
 _OTHERS = "|others?|other(species)|all(others|species)?|any|rest|default|andere|sonstige|otras"
 _TOTALS = "(grand|sub)?totals?|sum|summe|gesamt|insgesamt|(weighted)?(average|mean)|avg|mittel(wert)?"
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _CLASS = re.compile(rf"(>=?|≥|<=?|≤)?\s*{_NUMBER}\s*(?:(?:[-–—]|to|bis)\s*{_NUMBER}|(\+))?\s*(cm|mm|in|\")?")
+_GRADE = re.compile(r"(?i)(?:grade|güte|quality)[ _]?([^\W_]{1,3})\b")
+_PRICED = re.compile(rf"(?i)[€$£¥/]|\b(per|{PRICE}|{CURRENCY})\b")
 _LENGTHS = {"cm": 1.0, "mm": 0.1, "in": INCH, "inch": INCH, "inches": INCH, '"': INCH}
 _QUOTED = re.compile(r"[€$£¥]?\s*(-?\d[\d.,]*)\s*((?:[\w$€£¥ ]*(?:/|\bper\b)[\w ]+)?)")
 
@@ -125,14 +127,13 @@ def read_prices(
     table = _without_totals(read_table(path, lambda header: _role(header) is not None, totals=False))
     roles = _roles(table)
     texts = [roles[role] for role in ("species", "grade", "product", "unit") if role in roles]
-    bare = table.cells.drop(columns=texts).replace(r"^[€$£¥]\s*|\s*([€$£¥]|kr|EUR|USD)$", "", regex=True)
-    table = replace(table, cells=table.cells.assign(**dict(bare.items())))
+    table = _bare_numbers(table, roles, texts)
     length = INCH if units == "us" else 1.0
     labels = _labels(table, roles, length)
     columns = dict(_price_columns(table, roles, length))
     parts = [
         labels.assign(
-            **given, header=header, price=table.numbers(header, header == roles.get("price"), units={})
+            **{"header": header} | given, price=table.numbers(header, header == roles.get("price"), units={})
         )
         for header, given in columns.items()
     ]
@@ -140,9 +141,32 @@ def read_prices(
     notes = list(table.notes)
     if rest := [header for header in table.cells if header not in [*columns, *roles.values()]]:
         notes.append(f"{table.name}: not used: {listing(map(repr, rest))}.")
+    rows["unit"] = [_unit(*texts) for texts in zip(rows["unit"], rows["header"], strict=True)]
+    if (rows["unit"] == "").any() and not price_unit and (unit := mentioned(". ".join(table.margin))):
+        rows["unit"] = rows["unit"].replace("", unit)
+        notes.append(f"{table.name}: the unit {unit!r} was taken from its title or a remark.")
     rows, conversions = _convert(rows, table.name, Selling(units, log_rule, price_unit))
-    named = any(map(price_units.measure_of, {*rows["unit"], *rows["header"]}))
+    named = any(map(measure_of, rows["unit"]))
     return replace(_assemble(rows, table.name, (*notes, *conversions)), names_unit=named)
+
+
+def _bare_numbers(table: Table, roles: dict[str, str], texts: list[str]) -> Table:
+    """`table` without currencies beside its numbers. The unit of a price such as $400/MBF gets a column."""
+    if "price" in roles and "unit" not in roles:
+        parts = table.cells[roles["price"]].str.extract(
+            r"^(.*?)\s*((?:/|\bper\b)\s*[^\W\d]{2,}.*|/m[3³]|/t|)$"
+        )
+        roles["unit"] = f"unit of {roles['price']}"
+        table = table.with_columns({roles["price"]: parts[0], roles["unit"]: parts[1]})
+    numbers = table.cells.drop(columns=texts)
+    numbers = numbers.replace(r"^\$\s*(\d+),(\d{3})\b", r"\1\2", regex=True)  # dollars have a decimal point
+    numbers = numbers.replace(r"^[€$£¥]\s*|\s*([€$£¥]|kr|EUR|USD)$", "", regex=True)
+    return table.with_columns(dict(numbers.items()))
+
+
+def _unit(own: str, header: str) -> str:
+    """The text that says what a price is for: its row's, or else its header's; empty if neither does."""
+    return next((text for text in (own, header) if measure_of(text) != ""), "")
 
 
 def _role(header: str) -> str | None:
@@ -163,6 +187,26 @@ def _roles(table: Table) -> dict[str, str]:
                 f"{table.name} has the columns {roles[role]!r} and {header!r}, and either could be the "
                 f"{role}. Rename or remove one."
             )
+    rest = [header for header in table.cells if header not in roles.values()]
+    # Failing a usual name, the one header with a sign of money is the price: "Avg $/MBF".
+    priced = [h for h in rest if _PRICED.search(h.replace("_", " ")) and not _GRADE.match(h)]
+    loose = [header for header in priced if not product_of(header)]
+    if (
+        "price" not in roles
+        and len(loose) == 1
+        and "species" in roles
+        and (priced == loose or measure_of(loose[0]))
+    ):
+        roles["price"] = loose[0]
+    for header in rest:  # a column of units may have any name
+        if "unit" not in roles and all(measure_of(text) for text in table.cells[header]):
+            roles["unit"] = header
+    amounts = [h for h in rest if re.match("vol|quantity|qty|menge", key(h)) and "price" in roles]
+    if amounts and re.match("value|erlos", key(roles["price"])) and not measure_of(roles["price"]):
+        raise InputError(
+            f"{table.name}: beside {amounts[0]!r}, {roles['price']!r} may be a sum and no price. If it is a price, "
+            "call it so. If not, divide it by the amount."
+        )
     if "to" in roles and not {"from", "diameter"} & set(roles):
         raise InputError(
             f"{table.name} says up to which diameter a price holds, but not from which. Add a column from."
@@ -201,23 +245,28 @@ def _price_columns(table: Table, roles: Mapping[str, str], length: float) -> Ite
     rest = [header for header in table.cells if header not in roles.values()]
     named = [header for header in rest if product_of(header) and "%" not in header]
     if "price" in roles:  # then a header such as "pulp share" is no price
-        named = [header for header in named if price_units.measure_of(header) is not None]
+        named = [header for header in named if measure_of(header) is not None]
     products = {header: product_of(header) for header in named}
     sized = {"from", "diameter"} & set(roles)
     if "price" in roles or products:
         yield from [(roles["price"], {})] if "price" in roles else []
         yield from ((header, {"product": product}) for header, product in products.items())
+    elif rest and "grade" not in roles and all(grades := [_GRADE.match(header) for header in rest]):
+        for header, grade in zip(rest, filter(None, grades), strict=True):
+            yield header, {"grade": grade[1], "header": header[grade.end() :].strip()}
     elif rest and sized and "species" not in roles:
         for header in rest:
             name, *unit = re.split(r"(?=[(\[/€$£¥]|\b(?:per|pro|EUR|USD)\b)", header, maxsplit=1)
-            yield header, {"species": name.strip(), "unit": "".join(unit) or "price"}
+            if not unit and " " in name and mentioned(name.split()[-1]):  # "Oak cord"
+                name, *unit = name.rsplit(maxsplit=1)
+            yield header, {"species": name.strip(), "header": "".join(unit)}
     elif rest and not sized and all(edges := [_edge(header, length) for header in rest]):
         for header, edge in zip(rest, filter(None, edges), strict=True):
-            yield header, {"low": edge[0], "step": edge[1], **({} if "unit" in roles else {"unit": "price"})}
+            yield header, {"low": edge[0], "step": edge[1], "header": ""}
     else:
         raise InputError(
             f"{table.name} has no column of prices; its columns are {listing(map(repr, table.cells.columns))}. "
-            "Give it the headers species, from and price."
+            "Give it the headers species, from and price, and keep the unit, as in price ($/MBF)."
         )
 
 
@@ -234,7 +283,9 @@ def _convert(rows: pd.DataFrame, name: str, selling: Selling) -> tuple[pd.DataFr
     """`rows` with prices of a m³, or of a thousand `boards`, and a sentence on each conversion."""
     known, measures, sizes = identify(rows["species"]), [], []
     for row in rows.itertuples():
-        place = f"{name}: the column {row.header!r}" if row.unit in ("", "price") else f"{name}: {row.unit!r}"
+        place = (
+            f"{name}: {'the column ' * (row.unit in ('', row.header))}{row.unit or row.header or 'price'!r}"
+        )
         # A row for "pulpwood" among the species is one for that product.
         measures.append(
             selling.measure(row.unit or row.header, place, row.product or product_of(row.species))
@@ -267,7 +318,7 @@ def _assemble(rows: pd.DataFrame, name: str, notes: tuple[str, ...]) -> PriceLis
     if (again := rows.duplicated(place)).any():
         raise InputError(
             f"{name}, row {rows.index[again][0]}: this species and diameter have another price above. Give one "
-            "price for each, or tell them apart in a column grade or product."
+            "price for each, or tell them apart in a column grade. The only products are sawtimber and pulp."
         )
     if not (rows["price"] > 0).any():
         raise InputError(

@@ -14,6 +14,12 @@ from forestlib.treelist.questions import Choice, Question, QuestionError, role_c
 from forestlib.wording import called
 
 _UNITS = {"plot_area": "ha", "basal_area_factor": "m²/ha", "angle_count_from": "cm"}
+# The unit in which a US forester would mean a bare number, and what that would change.
+_US_UNITS = {
+    "plot_area": ("acre", f"every figure per area would be {1 / units.ACRE:.2f} times as large"),
+    "basal_area_factor": ("ft2/acre", "the basal area would be under a quarter"),
+    "angle_count_from": ("in", "more trees would be on the plot"),
+}
 _OWN = ("stems_per_ha", "plot_area", "basal_area_factor")  # the columns by which a file gives its design
 
 
@@ -84,13 +90,40 @@ class Design:
         if factor and not isinstance(factor, units.Quantity):
             inches = trees.attrs.get("unit") == "in"
             if factor > 16 or inches and factor % 5 == 0 or bare and factor == 10:
-                found.append(_ask_factor(factor))
+                found.append(self._ask_unit("basal_area_factor"))
                 us.append(f"the prism of {factor:g}")
         if us and bare:
             column = trees.attrs.get("diameters", "")
             text = f"{name}: the column {column!r} has no unit, and beside {us[0]} it may be in inches."
             found.append(Question(text, tuple(unit_choices("in", "cm")), column=column))
         return found
+
+    def choices(self, name: str, *units: str) -> list[Choice]:
+        """The answers that the bare number `name` is in each of `units`."""
+        texts = [f"{getattr(self, name):g} {unit}" for unit in units]
+        return [Choice(f"If it is {text}", {name: text}) for text in texts]
+
+    def us_numbers(self, inches: bool) -> list[Question]:
+        """A doubt about each bare number, which is metric, that looks as if it were meant in US units."""
+        size = self.plot_area or 0
+        simple = size and any(
+            abs(number - round(number)) < 0.01 for number in (size, 1 / size) if number >= 1
+        )
+        likely = {
+            "plot_area": inches and simple,
+            "basal_area_factor": self.basal_area_factor in (10, 15),
+            "angle_count_from": inches and self.angle_count_from and not self.angle_count_from % 0.5,
+        }
+        bare = [name for name in likely if not isinstance(getattr(self, name), units.Quantity)]
+        return [self._ask_unit(name) for name in bare if likely[name]]
+
+    def _ask_unit(self, name: str) -> Question:
+        metric, (us, effect) = _UNITS[name], _US_UNITS[name]
+        text = (
+            f"{called(name)} is a bare {getattr(self, name):g}, which is in {metric}, but would suit a US cruise. "
+            f"In {us.replace('2', '²')}, {effect}."
+        )
+        return Question(text, tuple(self.choices(name, us, metric.replace("²", "2"))))
 
     def by_angle(self, rows: pd.DataFrame) -> bool:
         """Whether any of `rows` were counted by angle."""
@@ -179,14 +212,3 @@ def _ask_design(name: str) -> Question:
         f"{called('plot_radii')}."
     )
     return Question(text, fields=("plot_area", "basal_area_factor", "plot_radii"))
-
-
-def _ask_factor(factor: float) -> Question:
-    text = (
-        f"{called('basal_area_factor')} is {factor:g}, which is a usual prism in ft²/acre, but a bare number is in "
-        "m²/ha. That would be over four times the basal area."
-    )
-    choices = [
-        Choice(f"If it is in {u}", {"basal_area_factor": f"{factor:g} {u}"}) for u in ("ft2/acre", "m2/ha")
-    ]
-    return Question(text, tuple(choices))

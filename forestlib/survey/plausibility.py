@@ -3,16 +3,19 @@
 import numpy as np
 import pandas as pd
 
+from forestlib.species import identify
 from forestlib.survey.design import Design
-from forestlib.treelist.questions import Choice, Question, QuestionError, unit_choices
+from forestlib.tables.words import words
+from forestlib.treelist.questions import Question, QuestionError, role_choice, unit_choices
 from forestlib.units import ACRE, FOOT, INCH, Quantity, current, show
-from forestlib.wording import called
+from forestlib.wording import called, listing
 
 OPEN = 3  # m²/ha: trees of any size that add up to less are hardly a forest
 THIN = 8  # m²/ha: inches that are read as cm leave most forests less
 DENSE = 80  # m²/ha: few forests hold more
 DENSEST = 300  # m²/ha: about the most that any forest holds
 THICKET = 20_000  # stems/ha: only young regrowth has more
+_US = {"ft", "feet", "acre", "acres", "bf", "mbf", "cords", "logs"}
 
 
 def doubt_totals(table: pd.DataFrame, largest: float, trees: pd.DataFrame, design: Design) -> list[Question]:
@@ -23,10 +26,6 @@ def doubt_totals(table: pd.DataFrame, largest: float, trees: pd.DataFrame, desig
     bare_size = bool(size) and not isinstance(size, Quantity)
     name = called("plot_area")
 
-    def sizes(*units: str) -> list[Choice]:
-        texts = [f"{size:g} {unit}" for unit in units] if bare_size else []
-        return [Choice(f"If one plot is {text}", {"plot_area": text}) for text in texts]
-
     total = f"The trees add up to a basal area of {show('basal_area', float(f'{area:.3g}'), ',.4g')}"
     usual = f"forests have about {current().between('basal_area', 5, 100, '.0f')}"
     remedy = (
@@ -34,18 +33,28 @@ def doubt_totals(table: pd.DataFrame, largest: float, trees: pd.DataFrame, desig
         "(a girth is 'girth cm' or 'girth m'), "
         "and that any columns of years and plots were recognised."
     )
+    if design.by_angle(trees):
+        remedy += " If the file sums several points of an angle count, divide the factor by their number."
+    us_numbers = design.us_numbers(trees.attrs.get("unit") == "in" and "stems_per_ha" not in trees)
     # A young stand has little basal area too, but many stems, and no large ones.
     sparse = 0.05 < area < OPEN and (stems < 150 or largest > 40)
     if sparse and bare_size and (size or 0) >= 0.5:
         text = f"{total}, but {usual}. Is {name} the area of the whole forest? Give the size of one plot."
         raise QuestionError(
-            [Question(text, (*sizes("ha"), *(unit_choices("in") if bare else [])), fields=("plot_area",))]
+            [
+                Question(
+                    text,
+                    (*design.choices("plot_area", "ha"), *(unit_choices("in") if bare else [])),
+                    fields=("plot_area",),
+                )
+            ]
         )
     if not 0.05 < area < (1.5 * DENSE if bare and len(trees) >= 10 else DENSEST):
-        choices = sizes("m2") if area <= 0.05 else unit_choices("girth cm", "mm", "cm") if bare else []
+        choices = unit_choices("girth cm", "mm", "cm") if bare and area > 0.05 else []
+        choices += design.choices("plot_area", "m2") if bare_size and area <= 0.05 else []
         text = f"{total}, which is implausible: {usual}. {remedy}"
-        raise QuestionError([Question(text, tuple(choices), fields=("plot_area",))])
-    doubts = []
+        raise QuestionError([*us_numbers, Question(text, tuple(choices), fields=("plot_area",))])
+    doubts = list(us_numbers)
     if stems > (THICKET / 2 if bare and design.by_angle(trees) else THICKET):
         text = (
             f"The trees add up to {show('trees', stems)}, which only a thicket has. Check {name} and the "
@@ -57,23 +66,47 @@ def doubt_totals(table: pd.DataFrame, largest: float, trees: pd.DataFrame, desig
             )
         doubts.append(Question(text, fields=("plot_area",)))
     if area > DENSE:
-        doubts.append(Question(f"{total}, which few forests reach. {remedy}", fields=("plot_area",)))
-    if bare and (area < THIN and not design.by_angle(trees) or _from_us_units(design)):
-        text = f"The column {column!r} has no unit, and may be in inches: all trees would be {INCH} times as thick."
-        doubts.append(Question(text, tuple(unit_choices("in", "cm")), column=column))
-    simple = size and any(abs(number - round(number)) < 0.01 for number in (size, 1 / size) if number >= 1)
-    if trees.attrs.get("unit") == "in" and bare_size and simple:
+        girths = tuple(unit_choices("girth cm")) if bare else ()
+        doubts.append(Question(f"{total}, which few forests reach. {remedy}", girths, fields=("plot_area",)))
+    if signs := _signs_of_inches(area, stems, largest, trees, design) if bare else []:
         text = (
-            f"The diameters are in inches, but {name} is a bare {size:g}, which is hectares. In acres, every figure "
-            f"per area would be {1 / ACRE:.2f} times as large."
+            f"The column {column!r} has no unit, and may be in inches: {listing(signs)}. All trees would then be "
+            f"{INCH} times as thick."
         )
-        doubts.append(Question(text, tuple(sizes("acre", "ha"))))
+        doubts.append(Question(text, tuple(unit_choices("in", "cm")), column=column))
+        fits = largest < 50 and (design.by_angle(trees) or area * INCH**2 < DENSE)
+        if signs[1:] and fits and len(trees) >= 20:
+            raise QuestionError([*us_numbers, doubts[-1]])
+    elif (sparse or area < 1) and not doubts and len(trees) >= 20:
+        choices = unit_choices("cm") if trees.attrs.get("unit") == "mm" else []
+        if "plot_area" in trees:
+            choices.append(role_choice("If the file's areas are those of whole stands", "plot_area", "none"))
+        text = (
+            f"{total}, but {usual}. Check the diameters' unit and the plots' size: a bare number is metric."
+        )
+        doubts.append(Question(text, tuple(choices)))
     return doubts
 
 
-def _from_us_units(design: Design) -> bool:
-    """Whether a number of the design looks converted: from a simple part of an acre, or from a usual prism."""
+def _signs_of_inches(
+    area: float, stems: float, largest: float, trees: pd.DataFrame, design: Design
+) -> list[str]:
+    """What speaks for inches among diameters that were read as cm. One sign is weak; two are worth a question."""
     acres = np.array([1, 1 / 2, 1 / 4, 1 / 5, 1 / 10, 1 / 20, 1 / 24, 1 / 6, 1 / 50, 1 / 100])
     prisms = np.array([5, 10, 15, 20, 25, 30, 40])
     pairs = (design.plot_area, acres * ACRE), (design.basal_area_factor, prisms * FOOT**2 / ACRE)
-    return any(value and np.isclose(value, usual, rtol=0.003, atol=0).any() for value, usual in pairs)
+    species = identify(trees["species"].unique() if "species" in trees else []).values()
+    american = sum(bool(one.regions) and "europe" not in one.regions for one in species) > len(species) / 2
+    by_angle, slender = design.by_angle(trees), area / stems < np.pi * 0.1**2  # the mean tree is under 20 cm
+    signs = {
+        "the stand is very open": area < THIN and not by_angle,
+        "the trees are very many": stems > 3_000 and by_angle,
+        "the design is a US one": any(
+            value and np.isclose(value, usual, rtol=0.003, atol=0).any() for value, usual in pairs
+        ),
+        "the species are American, and none grows large": american and slender and largest < 50,
+        "another column is in US units": any(
+            _US.intersection(words(h)) for h in trees.attrs.get("unused", ())
+        ),
+    }
+    return [sign for sign, holds in signs.items() if holds]

@@ -1,7 +1,9 @@
 """A grid of cells as a table: where its header is, and which of its rows are data."""
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -22,10 +24,11 @@ _YEAR = r"(1[89]|20)\d\d"
 SUMMARY = re.compile(
     r"(grand |sub-?)?(totals?|totale|totales|totaal|sum|summe|suma|somme|soma|gesamt|insgesamt|gesamtsumme|"
     r"mean|average|mittel|mittelwert|media|promedio|moyenne|σ|∑)(:| .*)?"
+    r"|(\S+ ){1,2}((sub)?total|average|ergebnis|summe):?"  # as a spreadsheet labels its subtotals
 )
 _UNIT = re.compile(
     r"-|%|/?((mm|cm|m|m2|m3|m²|m³|in|inch|inches|ft|ha|ac|acres?|a|yrs?|years?|jahre|€|eur|kg|t|n|1|stems|"
-    r"trees|units?|yyyy\S*|dd\S*)( ?/ ?| per |$))+"
+    r"\$|usd|mbf|cord|ton|fm|rm|trees|units?|yyyy\S*|dd\S*)( ?/ ?| per |$))+"
 )
 
 
@@ -67,6 +70,15 @@ def read_table(
         if known(column) or not expect:
             _refuse_lost_values(table, column, best[0].formats)
     return table
+
+
+def read_others(path: FilePath, table: Table, known: Callable[[str], bool]) -> Iterator[Table]:
+    """The tables on those sheets of the workbook that `table` is not from. A sheet without one is passed over."""
+    with suppress(InputError):
+        for page in islice(read_sheets(path, first=table.other_sheets), len(table.other_sheets)):
+            with suppress(InputError):
+                if (header := _header_row(page, known)[0]) is not None:
+                    yield _table(page, header, totals=True)
 
 
 def _refuse_lost_values(table: Table, column: str, formats: bool) -> None:
@@ -128,10 +140,11 @@ def _is_unit_row(row: Iterable[str]) -> bool:
     return units and any(len(text) > 1 or text in "-%" for text in texts)  # a row of single letters is data
 
 
-def _continues(header: NDArray[np.object_], row: NDArray[np.object_]) -> bool:
-    """Whether `row` repeats some of the `header`, and has no number but years."""
+def _continues(header: NDArray[np.object_], row: NDArray[np.object_], merged: bool) -> bool:
+    """Whether `row` repeats some of the `header` or fills its gaps, and has no number but years."""
     numbers = [cell for cell in row if read_number(cell) and not re.fullmatch(_YEAR, cell)]
-    return bool(((row == header) & (row != "")).any()) and not numbers
+    fills = header[0] and not row[0] and ((header == "") & (row != "")).any()
+    return bool(merged and ((row == header) & (row != "")).any() or fills) and not numbers
 
 
 def _two_rows(upper: list[str], lower: NDArray[np.object_]) -> list[str]:
@@ -150,7 +163,7 @@ def _table(sheet: Sheet, header: int, totals: bool) -> Table:
     name, notes = sheet.name, list(sheet.notes)
     names, body = list(sheet.cells[header]), sheet.cells[header + 1 :]
     rows = np.arange(len(body)) + header + 2
-    if sheet.separator is None and len(body) > 1 and _continues(sheet.cells[header], body[0]):
+    if len(body) > 1 and _continues(sheet.cells[header], body[0], sheet.separator is None):
         # Some headers are merged down over two rows. The others have their units, or their parts, in the second.
         body[0] = np.where(body[0] == sheet.cells[header], "", body[0])
         if not _is_unit_row(body[0]):
@@ -207,4 +220,5 @@ def _table(sheet: Sheet, header: int, totals: bool) -> Table:
         if column not in columns and (column or filled[keep, i].any()):
             columns[column or f"column {i + 1}"] = values
     frame = pd.DataFrame(columns, index=pd.Index(rows[keep], name="row"), dtype=object)
-    return Table(name, frame, tuple(notes), sheet.separator, sheet.title, sheet.others)
+    margin = tuple(" ".join(filter(None, row)) for row in (*sheet.cells[:header], *body[remarks]) if any(row))
+    return Table(name, frame, tuple(notes), sheet.separator, sheet.title, sheet.others, margin)

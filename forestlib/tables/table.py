@@ -30,6 +30,8 @@ class Table:
     separator: str | None = ","
     sheet: str = ""
     other_sheets: tuple[str, ...] = ()
+    margin: tuple[str, ...] = ()
+    """The titles above the header, and the remarks that were left out."""
 
     def with_columns(self, columns: Mapping[str, ArrayLike]) -> "Table":
         """The table with these `columns` added or replaced."""

@@ -41,6 +41,10 @@ _JOINED = ("dbh", *_NAMING, "status", "fill_down", "ignore", *MARKS, *TALLIES)
 _EXTRAS = ("height", "volume", "measuring_height", "grade")  # a file is never refused for these
 # A known inventory has many columns with usual names and other meanings. These can only be a user's additions.
 _ADDED = ("plot", "year", "species", "plot_area", "stems_per_ha", "dead", "removed", "height", "volume")
+_CLASS = re.compile(
+    r"(?i)(?P<name>d|dbh|bhd|dap|x)?[ _]?(?P<label>[<>≥≤]? ?(?P<size>\d{1,3})(?!\d)[-–+.,\d ]*)"
+    r'\(?(?P<unit>cm|mm|in|inch|inches|")?[.)]?'
+)
 _ALIASES = {"dbh_cm": "dbh", "date": "year", "past_growth_cm": "diameter_growth"}
 
 
@@ -97,9 +101,11 @@ def find_columns(source: Source) -> Layout:
     stands = [h for h in table.cells if vocabulary.rank("plot", h) == 1 and h not in roles.get("ignore", [])]
     if stands and "stand" not in named:
         roles["stand"] = stands[:1]  # which may be the plot as well
+    if classes := class_headers(layout):  # the corner of such a sheet may say DBH, above the species
+        free = [h for h in free if h not in classes and any(map(read_number, table.cells[h].head(50)))]
     if "dbh" not in layout:
         _find_diameters(layout, free)
-    if "dbh" not in layout and not class_headers(layout):
+    if "dbh" not in layout and not classes:
         layout.ask(_where_are_the_diameters(layout, source))
     return layout
 
@@ -183,12 +189,17 @@ def _find_diameters(layout: Layout, free: list[str]) -> None:
         roles["dbh"] = measured if distinct else _only(layout, "dbh", measured)
 
 
-def class_headers(layout: Layout) -> list[str]:
-    """The headers of a tally sheet that has its diameter classes across the top: 6, 8, 10, or 10-15, 15-20."""
-    found = [(h, re.fullmatch(r"[<>≥≤]? ?(\d{1,3})\b[-–+.,\d ]*(cm|mm|in|\")?", h)) for h in layout.unused]
-    sizes = {header: int(match[1]) for header, match in found if match}
-    rising = list(sizes.values()) == sorted(sizes.values())
-    return list(sizes) if len(sizes) >= 3 and rising and max(sizes.values()) > len(sizes) else []
+def class_headers(layout: Layout) -> dict[str, str]:
+    """The class of each header, if a tally sheet has them across the top: 6, 8, 10, or 10-15, 15-20, or D6, D8."""
+    found = {header: match for header in layout.unused if (match := _CLASS.fullmatch(header))}
+    sizes = [int(match["size"]) for match in found.values()]
+    if len(sizes) < 3 or sizes != sorted(sizes) or max(sizes) <= len(sizes):
+        return {}
+    if any(match["name"] for match in found.values()):  # D05, D10 and D15 may as well be three surveys
+        cells = pd.Series(layout.table.cells[list(found)].head(1000).to_numpy().ravel())
+        if "tree" in layout or not cells.isin(["", "-", "0", "1"]).any() or cells.str.contains("[.,]").any():
+            return {}
+    return {h: f"{m['label'].rstrip('- ')} {(m['unit'] or '')[:2]}".strip() for h, m in found.items()}
 
 
 def _where_are_the_diameters(layout: Layout, source: Source) -> Question:

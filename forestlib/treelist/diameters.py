@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from forestlib.checks import Floats, InputError
-from forestlib.tables.words import key
+from forestlib.tables.words import MISSING, key
 from forestlib.treelist import vocabulary
-from forestlib.treelist.layout import Draft, Layout, Mask, Sizes, code, meets_any
+from forestlib.treelist.layout import Draft, Layout, Mask, Sizes, code, conditions, meets, meets_any
 from forestlib.treelist.questions import Choice, Question, QuestionError, role_choice, unit_choices
 from forestlib.units import show
 from forestlib.wording import called, listing, name_rows
@@ -26,6 +26,14 @@ _ABOVE = re.compile(
 )
 _BELOW = re.compile(rf"(?:<=?|≤|under|below) ?{_NUMBER}")
 _CODES = (99, 99.9, 888, 999, 999.9, 9999, 99999)  # what people write for "not measured"
+# What a word or a zero in place of a diameter may say.
+_WORDED = {
+    "dead": "tree is dead",
+    "unmeasured": "tree lives, and was not measured",
+    "too_small": "tree is too small to count",
+    "removed": "tree was felled",
+    "omit": "row is no tree",
+}
 
 
 class Diameters:
@@ -51,14 +59,27 @@ class Diameters:
         """One diameter a row, or NaN. A zero or a negative value is for the caller to judge."""
         own = vocabulary.CENTIMETRES[self.unit or "cm"]
         units = {unit: size / own for unit, size in (vocabulary.CENTIMETRES | {'"': 2.54}).items()}
-        kept = np.where(meets_any(self.layout, "unmeasured"), "", self.table.cells[self.column])
-        table = self.table.with_columns({self.column: kept})
+        texts, blank = self.table.cells[self.column], meets_any(self.layout, "unmeasured")
+        worded = self.table.each(self.column, _is_word).astype(bool)
+        if worded.any():
+            said = [
+                e for role in _WORDED for e in self.layout.roles.get(role, []) if conditions(self.table, e)
+            ]
+            odd = worded & ~np.any([blank, *(meets(self.table, entry) for entry in said)], axis=0)
+            self.ask_meaning(odd, "which is not a number. If it is a slip, correct it.", *_WORDED)
+        if (tops := texts.isin([text for text in self.texts if text.endswith("+")])).any():
+            self.layout.guess(
+                self.column, f"The open class {texts[tops].iloc[0]!r} is read without its plus."
+            )
+            texts = texts.str.rstrip("+ ")
+        table = self.table.with_columns({self.column: np.where(blank | worded, "", texts)})
         return self.centimetres(table.numbers(self.column, required=False, units=units))
 
     def classes(self) -> tuple[Floats, Floats] | None:
         """The edges of classes written as `10-15`, `<10` or `50+`; None if the column holds numbers."""
         edges = [_edges(text) for text in self.texts]
-        if not any(edges):
+        labels = [text for text, edge in zip(self.texts, edges, strict=True) if edge]
+        if not labels or len(labels) == 1 < len(edges) - 1 and labels[0].endswith("+"):  # 16, 18, 20+
             return None
         codes = pd.Index(self.texts).get_indexer(self.table.cells[self.column])
         problem = "which is not a class like the others. Write it as 10-15, or as 50+ for the last."
@@ -75,7 +96,8 @@ class Diameters:
             raise InputError(f"{self.table.name} has only an open class. Give classes with both edges.")
         starts = np.unique(lower)
         gaps = starts[np.minimum(np.searchsorted(starts, upper), len(starts) - 1)] - upper
-        small = gaps[closed & (gaps >= 0) & (gaps < (upper - lower) / 2)]
+        whole = np.isclose(gaps, self.centimetres(np.ones(1))) & ~np.isclose(gaps, 0).any()  # 5-6, 7-8
+        small = gaps[closed & (gaps >= 0) & ((gaps < (upper - lower) / 2) | whole)]
         upper = upper + (np.median(small) if small.size else 0)
         last = np.argmax(np.where(closed, upper, 0))
         upper = np.where(closed, upper, lower + upper[last] - lower[last])
@@ -101,6 +123,11 @@ class Diameters:
         if rows.any():
             text = str(self.table.error(self.table.cells.index[rows.argmax()], self.column, problem))
             self.layout.ask(Question(text, choices, column=self.column))
+
+    def ask_meaning(self, rows: Mask, problem: str, *roles: str) -> None:
+        """Ask which of the marks `roles` the values in `rows` stand for, if there are any."""
+        choices = [role_choice(f"If such a {_WORDED[role]}", role, self.entry(rows)) for role in roles]
+        self.ask(rows, problem, *choices)
 
     def entry(self, rows: Mask) -> str:
         """What `columns` takes for the values in `rows`."""
@@ -221,16 +248,8 @@ def _read_zeros(draft: Draft, reader: Diameters) -> Draft:
             )
         rows = rows.assign(prior=draft.marked("prior") | before, dbh_cm=rows["dbh_cm"].mask(zero))
         zero &= dates.transform("count").to_numpy() == 0
-    if (odd := zero & ("age" not in rows) | (values < 0) & ~gone).any():
-        meanings = {
-            "dead": "is dead",
-            "unmeasured": "lives, and was not measured",
-            "too_small": "is too small to count",
-        }
-        choices = [
-            role_choice(f"If such a tree {text}", role, reader.entry(odd)) for role, text in meanings.items()
-        ]
-        reader.ask(odd, "but a diameter is above zero.", *choices)
+    odd = zero & ("age" not in rows) | (values < 0) & ~gone
+    reader.ask_meaning(odd, "but a diameter is above zero.", "dead", "unmeasured", "too_small")
     return replace(draft, rows=rows)
 
 
@@ -256,6 +275,10 @@ def _check_crossing(draft: Draft, readers: list[Diameters]) -> None:
         layout.ask(Question(text, tuple(choices), fields=("survey_years",)))
     else:
         layout.guess(headers[1], f"The columns {names} were averaged, as crossed diameters.")
+
+
+def _is_word(text: str) -> bool:
+    return text.casefold() not in MISSING and not re.search(r"\d", text)
 
 
 def _edges(label: str) -> tuple[float, float] | None:

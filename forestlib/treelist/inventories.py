@@ -1,5 +1,6 @@
 """What FIA, NEON and FVS keep in other tables than that of the trees, and their rules that no code can say."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -8,14 +9,17 @@ import pandas as pd
 
 from forestlib.checks import Floats, InputError
 from forestlib.tables.table import Table
+from forestlib.tables.words import key, words
 from forestlib.treelist.dialects import FIA, FVS, NEON, recognise
 from forestlib.treelist.layout import Draft, code, meets_any
+from forestlib.treelist.past_growth import BARK
 from forestlib.treelist.questions import role_choice
 from forestlib.treelist.source import Source
-from forestlib.wording import counted
+from forestlib.wording import called, counted
 
 _FIA_VISIT = ("STATECD", "COUNTYCD", "PLOT", "INVYR")
 _FVS_DESIGN = {"Basal_Area_Factor": 40.0, "Inv_Plot_Size": 300.0, "Brk_DBH": 5.0}  # with FVS's defaults
+_COLLAR = re.compile(r"\b(drc|rcd|collar|wurzelhals\w*|(basal|stump) diam\w*)\b")
 _SQUARE_FEET = np.pi / 4 / 144  # of a stem of one inch
 
 
@@ -145,6 +149,10 @@ def _fvs_stands(source: Source) -> Table:
     """FVS_StandInit gives the design: a prism or a plot from a breakpoint diameter, and a small plot below it."""
     table, stands = source.table, source.side_table("FVS_StandInit", "Stand_ID")
     if stands is None or not table.find("Stand_ID") or not (sizes := table.find("DBH", "Diameter")):
+        source.found.guesses.append(
+            "There is no FVS_StandInit to give the design. If small trees had a plot of their own, give it as "
+            f"{called('plot_area')}, and the breakpoint as {called('angle_count_from')}."
+        )
         return table
     known = pd.Index(_text(stands, "Stand_ID"))
     place = known.drop_duplicates().get_indexer(_text(table, "Stand_ID"))
@@ -179,11 +187,16 @@ def _fvs_stands(source: Source) -> Table:
     }
     if not np.isnan(of_stand("Inv_Year")).any():
         columns["Inv_Year"] = [f"{year:.0f}" for year in of_stand("Inv_Year")]
-    # DG is a core's growth inside bark, unless DG_Trans says otherwise.
-    cores = np.where(np.nan_to_num(of_stand("DG_Trans")) == 0, _number(table, "DG"), np.nan)
-    if (cores * of_stand("DG_Measure") > 0).any():
-        columns["DG as diameter growth inside bark (in)"] = _written(np.where(cores > 0, cores, np.nan))
+    # With DG_Trans 0, DG is the diameter's past growth inside bark. With 1, it is the earlier diameter over bark.
+    method, given = np.nan_to_num(of_stand("DG_Trans")), _number(table, "DG")
+    growth = np.where(
+        given > 0, np.select([method == 0, method == 1], [BARK * given, inches - given], np.nan), np.nan
+    )
+    if (growth * of_stand("DG_Measure") > 0).any():
+        columns["DG as diameter growth over bark (in)"] = _written(growth)
         columns["growth years"] = _written(of_stand("DG_Measure"))
+    elif (given > 0).any():
+        source.found.guesses.append("DG is not used: that takes a DG_Measure, and a DG_Trans of 0 or 1.")
     source.found.notes.append("The design of the plots was taken from FVS_StandInit.")
     table = table.with_columns(columns)
     first = np.flatnonzero(~pd.Index(place).duplicated())
@@ -194,24 +207,38 @@ def _fvs_stands(source: Source) -> Table:
 
 def apply_inventory_rules(draft: Draft) -> Draft:
     """Leave out what was not measured at breast height or on the whole plot, and follow FIA's links between trees."""
-    layout = draft.layout
-    low = meets_any(layout, "root_collar")[draft.rows["place"]]
-    if low.any():
-        header, count = layout.headers("root_collar")[0], counted(low.sum(), "row")
-        doubt = f"says that the diameter was taken at the root collar in {count}. That is no dbh, so they are left out."
-        question = layout.question(
-            header, doubt, role_choice("To take them as they are", "root_collar", "none")
-        )
-        if (low | draft.rows["dbh_cm"].isna()).all():
-            raise layout.stop(question)
-        layout.found.doubts.append(question)
-        draft = replace(draft, rows=draft.rows.assign(empty=low | draft.marked("empty")))
+    layout, draft = draft.layout, _without_root_collars(draft)
     if {"plot", "tree", "year"} <= set(draft.rows):
         if layout.dialect is FIA:
             return _fia_layouts(draft)
         if layout.dialect is NEON and layout.options.columns.get("omit") != []:
             return _neon_full_bouts(draft)
     return draft
+
+
+def _without_root_collars(draft: Draft) -> Draft:
+    """A diameter at the root collar is told by a code, by a column of its own, or by the diameters' header."""
+    layout, table, places = draft.layout, draft.layout.table, draft.rows["place"]
+    told, lacking = layout.headers("root_collar"), draft.rows["dbh_cm"].isna().to_numpy()
+    low = meets_any(layout, "root_collar")[places]
+    for header in [] if layout.dialect or "root_collar" in layout.named else [*layout.unused, layout["dbh"]]:
+        if _COLLAR.search(" ".join(words(header))) and (header != layout["dbh"] or "dbh" not in key(header)):
+            rows = ~table.missing(header)[places] & (lacking | (header == layout["dbh"]))
+        else:
+            said = {"2"} if key(header) == "diahtcd" else {"drc", "rcd", "root collar"}
+            rows = table.cells[header].isin([t for t in table.cells[header].unique()[:9] if code(t) in said])
+            rows = rows.to_numpy()[places]
+        if rows.any():
+            low, told = low | rows, [*told, header]
+    if not low.any():
+        return draft
+    count = counted(low.sum(), "row")
+    doubt = f"says that the diameter was taken at the root collar in {count}. That is no dbh, so they are left out."
+    keep = role_choice("To count them all the same", "root_collar", "none")
+    if (low | lacking).all():
+        raise layout.stop(layout.question(told[0], doubt, keep))
+    layout.doubt(told[0], doubt, keep)
+    return replace(draft, rows=draft.rows.assign(empty=low | draft.marked("empty")))
 
 
 def _fia_layouts(draft: Draft) -> Draft:

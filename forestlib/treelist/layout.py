@@ -121,6 +121,10 @@ class Layout:
         if not any(map(question.repeats, self.found.questions)):
             self.found.questions.append(question)
 
+    def doubt(self, header: str, text: str, *choices: Choice, several: bool = False) -> None:
+        """Add a question about a column that need not be answered."""
+        self.found.doubts.append(self.question(header, text, *choices, several=several))
+
     def stop(self, question: Question) -> QuestionError:
         """Add a question without whose answer no more can be read, and return the error to raise."""
         self.ask(question)
@@ -186,6 +190,7 @@ _MEANINGS = {
     "species": "it names species",
     "plot_radius": "it is a radius",
     "plot_area": "it is an area",
+    "basal_area_factor": "it is the prism's factor",
     "ignore": "it is of no use here",
 }
 

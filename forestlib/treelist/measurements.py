@@ -41,14 +41,18 @@ def read_amounts(draft: Draft) -> Draft:
         result["forest_share"] = amounts("forest_share", "", {"%": 0.01})
     if "stems" in layout:
         result["stems"] = amounts("stems", "")
-        if "tree" in layout:  # a numbered tree without a count is one
-            result["stems"][np.isnan(result["stems"]) & draft.sizes.measured] = 1
+        lacking = np.isnan(result["stems"])
+        # A tree without a count is one, if it has a number or only those that were not measured have counts.
+        if "tree" in layout or lacking[draft.sizes.measured].all() and not lacking.all():
+            result["stems"][lacking & draft.sizes.measured] = 1
     if "stems_per_ha" in layout:
         result["stems_per_ha"] = amounts("stems_per_ha", "trees/ha", {"/ha": 1.0})
     elif "stems_per_acre" in layout:
         result["stems_per_ha"] = amounts("stems_per_acre", "trees/acre") / ACRE
     if "plot_area" in layout:
-        unit = vocabulary.area_unit(layout.spelt("plot_area"))
+        first = next(filter(None, table.cells[layout["plot_area"]]), "")  # it may have the unit beside it
+        unit = vocabulary.area_unit(layout.spelt("plot_area")) or vocabulary.area_unit(first)
+        table = table.with_columns({layout["plot_area"]: table.each(layout["plot_area"], _without_fraction)})
         beside = vocabulary.HECTARES | {"": vocabulary.HECTARES[unit or "ha"]}
         result["plot_area"] = amounts("plot_area", unit or "ha", beside)
         table.check(layout["plot_area"], result["plot_area"] != 0, "but an area is above zero. Correct it.")
@@ -77,6 +81,10 @@ def read_amounts(draft: Draft) -> Draft:
                 layout, "basal_area_factor", *(("ft2/acre", "m2/ha") if feet else ("m2/ha", "ft2/acre"))
             )
     return replace(draft, rows=draft.rows.assign(**result))
+
+
+def _without_fraction(text: str) -> str:
+    return re.sub(r"^1/([1-9]\d*)(th)?", lambda match: f"{1 / int(match[1]):.9e}", text)
 
 
 def _guess_unit(layout: Layout, role: str, unit: str, other: str) -> None:

@@ -12,16 +12,16 @@ from forestlib.treelist.layout import Draft, Layout
 from forestlib.treelist.measurements import lenient
 from forestlib.treelist.questions import Choice, Question, role_choice
 from forestlib.treelist.vocabulary import CENTIMETRES
+from forestlib.units import show
 from forestlib.wording import name_rows
 
 BARK = 1.1  # a diameter over bark for each unit of wood: bark is about a tenth of most stems
 FASTEST = 8.0  # cm a year: no tree's diameter grows more
+USUAL = (0.04, 2.5)  # cm a year: what the middle tree of a forest grows
 
-_GROWTH = (
-    r"\b(growth|incr?|increments?|\w*zuwachs|accroissement|crecimiento|incremento|\w*kasvu|\w*tillvaxt)\b"
-)
+_GROWTH = r"\b(growth|incr?|increments?|\w*zuwachs|accroissement|crecimiento|incremento|\w*kasvu|\w*tillvaxt)(?![a-z])"
 _DIAMETER = r"\b(dbh|d|dia|diam\w*|bhd|dap|dhp|durchmesser\w*)\b"
-_EARLIER = r"\b(prev\w*|earlier|old|past|former|prior|ago|anterior|vorher)\b"
+_EARLIER = r"\b(prev\w*|earlier|old|past|former|prior|ago|anterior|vorher|vor|(19|20)\d\d)\b"
 _OTHER = r"\b(heights?|ht|h|hohe\w*|volume|vol|basal|ba|form|class|pct|percent|future|next|bark thickness)\b"
 # Each kind of column, with the patterns that its words all match. The last is radial or not.
 _KINDS = (
@@ -34,19 +34,33 @@ _KINDS = (
         [
             r"\b(rings|jahrringe|anillos|cernes|rpi)\b",
             r"\b(rpi|per|outer\w*|last|inch|in|cm)\b",
-            r"^(?!.*width)",
+            rf"^(?!.*(width|{_GROWTH}.* \d+ rings|last \d+ rings))",
         ],
     ),
-    ("radial_growth", [rf"{_GROWTH}|\b(widths?|length)\b", r"\b(radial\w*|radius|rad|cores?|rings?)\b"]),
-    ("diameter_growth", [_GROWTH, rf"{_DIAMETER}|\bpast\b"]),
+    (
+        "radial_growth",
+        [rf"{_GROWTH}|\b(widths?|length)\b", r"\b(radial\w*|radius|rad|rayon|cores?|rings?)\b"],
+    ),
+    ("radial_growth", [r"\blast \d+ rings\b|\bradial\b|^ir ?\d|\bsadekasvu"]),
+    ("diameter_growth", [rf"{_GROWTH}|^(id|dg) ?\d+ [mci]", rf"{_DIAMETER}|\bpast\b|^(id|dg) ?\d"]),
     ("earlier_dbh", [_EARLIER, rf"{_DIAMETER}|prevd(ia|bh)"]),
     ("growth", [_GROWTH]),
 )
 _LENGTH = re.compile(
-    r"(?:(\d+(?:[.,]\d+)?)(?:/(\d+))? ?|(half) (?:an )?|(?<![a-z]))(mm|cm|inch(?:es)?|in(?=\W*$))(?![a-z])"
+    r"(?:(\d+(?:[.,]\d+)?)(?:/(\d+))? ?|(?<![a-z]))(mm|cm|inch(?:es)?|in(?=\W*$|\)))(?![a-z])"
 )
+# Other ways to write a part of an inch, or a number of years.
+_SPELT = {
+    r"half (an )?": "1/2 ",
+    r"tenths?( of an)? (?=in)": "1/10 ",
+    r"(1/)?20ths?( of an)?( in(ch(es)?)?)?|twentieths( of an)? in(ch)?": "1/20 in",
+    '"': " in",
+    r"\bfive\b": "5",
+    r"\bten\b": "10",
+    "per decade": "10 years",
+}
 _SPAN = re.compile(
-    r"(\d+) ?(?:y|yrs?|years?|jahre?n?|j|ans|anos|a|rings)\b"
+    r"(\d+) ?(?:y|yrs?|years?|jahre?n?|j|v|ans|anos|a|rings)\b"
     r"|(?:last|past|growth|incr?\w*) ?(\d+)\b(?! ?(?:mm|cm|in|\d))"
 )
 
@@ -60,12 +74,12 @@ def read_past_growth(draft: Draft) -> Draft:
         return draft
     header = found[role]
     given = layout.given_units.get(header, "")
-    text = " ".join(words(f"{header} {given}"))
+    text = " ".join(words(_plain(f"{header} {given}")))
     values = lenient(layout, header)
     length = _length(given) or _length(header) or (2.54 if "rpi" in text else None)
     if role == "earlier_dbh" and not length:
         length = CENTIMETRES[draft.sizes.unit or "cm"]
-    years = values if role == "rings" else _years(layout, found.get("growth_years", ""), f"{header} {given}")
+    years = values if role == "rings" else _years(draft, found.get("growth_years", ""), text)
     if role == "growth" or not length or years is None:
         question = _question(layout, header, role, bool(length), years is not None)
         (layout.found.questions if role in layout.named else layout.found.doubts).append(question)
@@ -86,6 +100,13 @@ def read_past_growth(draft: Draft) -> Draft:
         )
     known = ~np.isnan(growth) & (years > 0)
     odd = known & ((growth < -1) | (growth > sizes) | (growth > FASTEST * years))
+    speed = np.median(growth[known] / years[known]) if known.any() else USUAL[0]
+    if not USUAL[0] <= speed <= USUAL[1] and not given:
+        units = [
+            role_choice(f"If it is in {u}", role, f"{header} ({u})") for u in ("mm", "cm", "1/10 in", "in")
+        ]
+        doubt = f"makes a usual tree's diameter grow {show('size', speed, '.2g')} a year, which is hard to believe."
+        layout.doubt(header, doubt, *units)
     if odd.any():
         layout.note(f"the past growth in {name_rows(draft.rows.index[odd])} cannot be, and is left out.")
     layout.roles.update({name: [found[name]] for name in (role, "growth_years") if name in found})
@@ -110,24 +131,36 @@ def _find(layout: Layout) -> dict[str, str]:
     return found
 
 
+def _plain(text: str) -> str:
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", text).casefold()
+    for pattern, plain in _SPELT.items():
+        text = re.sub(pattern, plain, text)
+    return text
+
+
 def _length(text: str) -> float | None:
     """The length (cm) that a header names: "mm", "outer 2 cm", "1/20 in" or "last half inch"."""
-    matches = list(_LENGTH.finditer(text.casefold().replace("_", " ")))
+    matches = list(_LENGTH.finditer(_plain(text)))
     if not matches:
         return None
-    number, parts, half, unit = matches[-1].groups()
-    if not parts and not re.search("(?i)rings|ringe|anillos|cernes", text):
+    number, parts, unit = matches[-1].groups()
+    if not parts and not re.search(r"(?i)rings|ringe|anillos|cernes|\b0[.,]\d", text):
         number = None  # the 5 of "growth 5 mm" is a number of years
-    size = float((number or "1").replace(",", ".")) / int(parts or (2 if half else 1))
+    size = float((number or "1").replace(",", ".")) / int(parts or 1)
     return size * CENTIMETRES[unit[:2]]
 
 
-def _years(layout: Layout, column: str, header: str) -> Floats | None:
+def _years(draft: Draft, column: str, text: str) -> Floats | None:
+    layout = draft.layout
     if column in layout.table.cells:
         return lenient(layout, column)
-    text = " ".join(words(header))
-    if span := _SPAN.search(text) or re.search(r"(?:growth|incr?\w*) ?(\d+) (?:mm|cm|in)$", text):
-        column = column or span[span.lastindex or 1]
+    dates = [int(year) for year in re.findall(r"\b(?:19|20)\d\d\b", text)]
+    if span := _SPAN.search(text) or re.search(r"(?:growth|incr?\w*|^i[rd]|^dg) ?(\d+) (?:mm|cm|in)$", text):
+        column = column or (span[span.lastindex or 1] if not dates else "")
+    if dates and not column and (dates[1:] or "year" in draft.rows):  # "growth 2010-2020", or "dbh 2010"
+        return (
+            np.full(len(draft.rows), dates[1]) if dates[1:] else draft.rows["year"].to_numpy() // 1
+        ) - dates[0]
     yearly = re.search(r"\b(annual|yearly|(mm|cm|in|per) (yr|year|a))\b", text)
     years = 1.0 if yearly and "growth_years" not in layout else float(column.replace(",", ".") or 0)
     return np.full(len(layout.table.cells), years) if 0 < years < 200 else None
@@ -148,4 +181,6 @@ def _question(layout: Layout, header: str, role: str, has_unit: bool, has_years:
     lacking = ["whether it is radial"] if role == "growth" else []
     lacking += [text for text, known in (("its unit", has_unit), ("its years", has_years)) if not known]
     doubt = f"may be past growth, but does not say {' or '.join(lacking)}, so it is not used."
+    if not has_years:
+        doubt += " The years may also be another number, or a column."
     return layout.question(header, doubt, *choices)

@@ -57,6 +57,9 @@ def read_names(draft: Draft) -> Draft:
             same = role_choice("If an empty cell repeats the one above", "fill_down", header)
             other = role_choice("If such rows are no trees of a plot", "omit", f"{header}=")
             raise layout.stop(Question(text, (same, other), column=header))
+    if "species" in rows and (rows["species"][draft.sizes.measured] == "").mean() > 0.3:
+        same = role_choice("If an empty cell repeats the one above", "fill_down", layout["species"])
+        layout.doubt(layout["species"], "is empty for many trees, which so have no species.", same)
     if "tree" in layout or "stem" in layout:
         role = "tree" if "tree" in layout else "stem"
         nameless = _names(layout, role) == ""
@@ -152,6 +155,17 @@ def settle_rows(draft: Draft) -> Draft:
         empty = empty | blank
     elif blank.any():
         empty = empty | _empty(rows, blank, bool(dialect and dialect.lists_seedlings))
+        many = (
+            rows[empty & ~draft.marked("empty")].filter(["plot", "year"]).duplicated().any()
+            and "plot" in rows
+        )
+        if many and not dialect and not {"too_small", "stems"}.intersection(layout.roles):
+            tallied = role_choice(
+                "If they are trees that were only counted", "unmeasured", f"{layout['dbh']}="
+            )
+            layout.doubt(
+                layout["dbh"], "is empty in several rows of one plot, which count as no trees.", tallied
+            )
     if empty.any():
         rows["empty"] = empty
     if "tree" in rows and rows.index.is_unique:

@@ -1,20 +1,25 @@
 """The table that holds the trees, and the tables that lie beside it."""
 
 import re
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
 from forestlib.checks import InputError
 from forestlib.tables.encodings import FilePath
-from forestlib.tables.reader import read_table
+from forestlib.tables.numbers import read_number
+from forestlib.tables.reader import read_others, read_table
 from forestlib.tables.table import Table
 from forestlib.tables.words import key, split_unit
 from forestlib.treelist import vocabulary
+from forestlib.treelist.dialects import recognise
 from forestlib.treelist.layout import Findings, Options
+from forestlib.treelist.questions import Choice, Question
+from forestlib.wording import listing
+
+EVERY = "*"  # as the sheet, all that have the same headers; no title may hold this sign
 
 # The inventories' own names for their tables of trees, and for those that describe the plots.
 SIDE_TABLES = {
@@ -49,10 +54,8 @@ class Source:
         return table if all(table.find(header) for header in headers) else None
 
     def other_tables(self) -> Iterator[Table]:
-        """The first few other sheets of the workbook that hold a table."""
-        for title in self.table.other_sheets[:10] if self.path else ():
-            with suppress(InputError):
-                yield read_table(str(self.path), vocabulary.known, sheet=title)
+        """The tables on the workbook's other sheets."""
+        return read_others(str(self.path), self.table, vocabulary.known)
 
 
 def side_files(path: Path) -> dict[str, Path]:
@@ -75,15 +78,69 @@ def open_source(path: FilePath | pd.DataFrame, options: Options) -> Source:
         return {key(form) for name in names for form in (name, split_unit(name)[0])}
 
     named, diameters = keys(*options.columns), keys("dbh")
+
+    def is_diameter(header: str) -> bool:
+        return key(header) in diameters if diameters else bool(vocabulary.diameter(header))
+
     table = read_table(
         path,
         lambda header: vocabulary.known(header) or key(header) in named,
-        sheet=options.sheet,
+        sheet=None if options.sheet == EVERY else options.sheet,
         encoding=options.encoding,
-        needs=lambda header: key(header) in diameters if diameters else bool(vocabulary.diameter(header)),
+        needs=is_diameter,
         first=list(SIDE_TABLES),
     )
-    return Source(table, Path(path).expanduser(), options)
+    source = Source(table, Path(path).expanduser(), options)
+    if options.sheet not in (None, EVERY) or not table.other_sheets or recognise(table):
+        return source
+    return _choose_sheet(source, is_diameter)
+
+
+def _choose_sheet(source: Source, is_diameter: Callable[[str], bool]) -> Source:
+    """Pass over a legend and a summary of the plots, and point out further sheets of trees."""
+
+    def lists_trees(table: Table) -> bool:
+        headers = [h for h in table.cells if is_diameter(h) and not re.match("mean|av[eg]|qmd|dg", key(h))]
+        return any(map(read_number, table.cells[headers].head(50).to_numpy().ravel()))
+
+    every = [source.table, *source.other_tables()]
+    tables = list(filter(lists_trees, every))
+    if not tables:
+        return source
+    first, *others = tables
+    alike = [table for table in others if set(table.cells) == set(first.cells)]
+    if source.options.sheet == EVERY:
+        cells = pd.concat(table.cells.assign(sheet=table.sheet) for table in (first, *alike)).astype(object)
+        cells.index = pd.RangeIndex(2, len(cells) + 2, name="row")
+        note = f"{first.name}: {len(alike) + 1} sheets were joined, and their rows numbered as one table."
+        return replace(source, table=replace(first, cells=cells, notes=(note,)))
+    if others:
+        titles = listing(repr(table.sheet) for table in others)
+        choices = [Choice(f"To read only {table.sheet!r}", {"sheet": table.sheet}) for table in tables[:4]]
+        if alike:
+            choices.insert(
+                0, Choice("If each sheet is a plot", {"sheet": EVERY, "columns": {"plot": "sheet"}})
+            )
+            choices.insert(1, Choice("To join them otherwise", {"sheet": EVERY}))
+        text = (
+            f"{first.name}: only the sheet {first.sheet!r} is read, but there are diameters on {titles} too."
+        )
+        source.found.doubts.append(Question(text, tuple(choices)))
+    for table in (table for table in every if table not in tables):
+        source.found.doubts.extend(_treeless_plots(first, table))
+    return replace(source, table=first)
+
+
+def _treeless_plots(trees: Table, plots: Table) -> Iterator[Question]:
+    """A doubt, if a sheet of plots lists more of them than have trees."""
+    for header in (h for h in plots.cells if h in trees.cells and vocabulary.rank("plot", h) in (0, 2)):
+        listed, found = set(plots.cells[header]) - {""}, set(trees.cells[header]) - {""}
+        if found < listed:
+            yield Question(
+                f"{trees.name}: the sheet {plots.sheet!r} also lists the plots {listing(sorted(listed - found))}. If "
+                f"they were visited and held no tree, the stand has {1 - len(found) / len(listed):.0%} less: give "
+                f"each a row on {trees.sheet!r}, with nothing but its name."
+            )
 
 
 def _as_text(frame: pd.DataFrame) -> Table:

@@ -10,36 +10,44 @@ from forestlib.checks import Floats
 from forestlib.species import identify
 from forestlib.tables.numbers import read_number
 from forestlib.tables.reader import SUMMARY
-from forestlib.tables.words import MISSING, split_unit, words
+from forestlib.tables.words import MISSING, key, split_unit
 from forestlib.treelist import vocabulary
 from forestlib.treelist.columns import COUNTS, TALLIES, class_headers
 from forestlib.treelist.layout import Draft, Layout, role_choices
+from forestlib.treelist.measurements import lenient
 from forestlib.treelist.questions import Question, role_choice
 from forestlib.units import show
 from forestlib.wording import called, listing
+
+_PER_AREA = re.compile(
+    r"(?i)(.+?)[ _(\[]+(tp[ah]|(?:n|stems|trees)?[ _]?(?:/|per)?[ _]?(?:ha|ac|acre))[)\]]?"
+)
 
 
 def unfold_tally(layout: Layout) -> Layout:
     """A tally sheet, with a column of counts for each species, plot, year or class, as one row for each count."""
     role = next((role for role in TALLIES if role in layout), "")
+    _free_counts(layout)
     if role:
-        across, headers = TALLIES[role], layout.roles[role]
+        across, labels = TALLIES[role], {header: _label(header)[0] for header in layout.roles[role]}
     elif "dbh" not in layout:
-        across, headers = "dbh", class_headers(layout)
+        across, labels = "dbh", class_headers(layout)
     else:
-        across, headers = _find_tally(layout)
-    if not headers:
+        across, labels = _find_tally(layout)
+    if not labels:
         return layout
-    table, unit = layout.table, split_unit(headers[0])[1]
+    table, headers = layout.table, list(labels)
+    unit = _label(headers[0])[1]
     count = next((role for role in COUNTS[1:] if vocabulary.rank(role, f"stems {unit}") == 0), "stems")
     label, counts = f"{across} (tally)", f"{count} (tally)"
-    for header in headers:
-        table.numbers(header, required=False, units={})  # so that a fault is named by its own column
+    numbers = np.nan_to_num([table.numbers(header, required=False, units={}) for header in headers])
+    has_class = "dbh" in layout and re.search(r"\d", table.cells[layout["dbh"]].iloc[-1])
+    if not has_class and _ends_in_total(numbers.T):
+        layout.note(f"left out row {table.cells.index[-1]}, which is the sum of those above.")
+        table = replace(table, cells=table.cells[:-1])
     rest = table.cells.drop(columns=headers)
     parts = [
-        rest.assign(
-            **{label: split_unit(header)[0], counts: table.cells[header].mask(table.missing(header), "0")}
-        )
+        rest.assign(**{label: labels[header], counts: table.cells[header].mask(table.missing(header), "0")})
         for header in headers
     ]
     cells = pd.concat(parts).sort_index(kind="stable").astype(object)
@@ -51,65 +59,121 @@ def unfold_tally(layout: Layout) -> Layout:
             "the prism's factor by their number.",
         )
     roles = {name: own for name, own in layout.roles.items() if name not in (*TALLIES, *COUNTS)}
-    totals = [header for header in layout.unused if SUMMARY.fullmatch(header.casefold())]
+    totals = [header for header in layout.unused if _is_aside(header)]
     for fate in {"dead", "removed"}.intersection(roles) - layout.named if across != "dbh" else ():
         totals += roles.pop(fate)  # on such a sheet it counts further trees, and marks none of these
     roles |= {across: [label], count: [counts], "ignore": roles.get("ignore", []) + totals}
     return replace(layout, table=replace(table, cells=cells), roles=roles)
 
 
-def _find_tally(layout: Layout) -> tuple[str, list[str]]:
-    """What the columns of counts stand for, and their headers; none if the table is no tally sheet."""
+def _label(header: str) -> tuple[str, str]:
+    """What a column counts, and its unit: "Oak" and "TPA" for `Oak TPA`."""
+    match = _PER_AREA.fullmatch(header)
+    return (match[1], match[2]) if match else split_unit(header)
+
+
+def _is_aside(header: str) -> bool:
+    """Whether a tally's column counts no further living trees."""
+    return bool(SUMMARY.fullmatch(header.casefold())) or key(header) == "snags"
+
+
+def _ends_in_total(lines: Floats) -> bool:
+    """Whether the last of these rows or columns of counts is the sum of the others, whatever it is called."""
+    telling = np.count_nonzero(lines[:-1], axis=0).max(initial=0) > 1 and np.count_nonzero(lines[-1]) > 1
+    return bool(telling and np.allclose(lines[:-1].sum(axis=0), lines[-1], rtol=0.002))
+
+
+def _counts(layout: Layout, header: str) -> bool:
+    """Whether a column is of numbers. A slip among them must not hide it."""
+    texts = [text for text in layout.table.cells[header].unique()[:200] if text.casefold() not in MISSING]
+    return 2 * sum(map(bool, map(read_number, texts))) >= len(texts)
+
+
+def _free_counts(layout: Layout) -> None:
+    """Beside classes, numbers under Live, Cut or Dead count trees. So may those under SP or H, which are species."""
+    if "tree" in layout or "dbh" not in layout or layout.dialect:
+        return
+    uncounted = layout.roles.keys().isdisjoint(COUNTS)
+    for role in {"alive", "dead", "removed", "species", "height"}.intersection(layout.roles) - layout.named:
+        header = layout[role]
+        if not _counts(layout, header) or not ((numbers := lenient(layout, header)) > 1).any():
+            continue
+        others = sum(_counts(layout, other) for other in layout.unused)
+        gaps = role == "species" and not (numbers > 0).all()
+        coded = uncounted and len(header) <= (2 if role == "species" else 1) and others + gaps > 1
+        if (coded or role not in ("species", "height")) and _one_row_a_class(layout):
+            del layout.roles[role]
+            if role == "alive" and uncounted:
+                layout.roles["stems"] = [header]
+            elif role == "dead":
+                layout.roles.setdefault("ignore", []).append(header)
+
+
+def _one_row_a_class(layout: Layout) -> bool:
+    cells = layout.table.cells
+    keys = [layout[role] for role in ("plot", "year", "species", "dbh") if role in layout]
+    return not cells[keys].duplicated().any() and _is_classes(cells[layout["dbh"]])
+
+
+def _find_tally(layout: Layout) -> tuple[str, dict[str, str]]:
+    """What the columns of counts stand for, and the label of each; none if the table is no tally sheet."""
     table = layout.table
     if layout.dialect or layout.roles.keys() & {"tree", "age", *COUNTS} or layout.roles["dbh"][1:]:
-        return "", []
-
-    def counts(header: str) -> bool:
-        texts = [text for text in pd.unique(table.cells[header].to_numpy()) if text.casefold() not in MISSING]
-        return all(re.fullmatch(r"\d+([.,]\d+)?", text) for text in texts)
-
-    headers = [h for h in layout.unused if counts(h) and not SUMMARY.fullmatch(h.casefold())]
-    labels = [split_unit(header)[0] for header in headers]
-    if sum(not table.missing(header).all() for header in headers) < 2:
-        return "", []
-    keys = [layout[role] for role in ("plot", "year", "species", "dbh") if role in layout]
-    once = not table.cells[keys].duplicated().any() and _is_classes(table.cells[layout["dbh"]])
-    known = identify(labels)
+        return "", {}
+    headers = [header for header in layout.unused if _counts(layout, header)]
+    once = len(headers) > 1 and _one_row_a_class(layout)
+    if not once and len(identify(_label(header)[0] for header in headers)) < 2:
+        return "", {}
+    numbers = {header: np.nan_to_num(lenient(layout, header)) for header in headers}
+    # A total closes the counts. What follows it is worked out from them, such as their basal area.
+    for end in range(2, len(headers)):
+        summed = _ends_in_total(np.array([numbers[header] for header in headers[: end + 1]]))
+        if summed and not identify(headers[end : end + 1]):
+            headers = headers[:end]
+            break
+    labels = {header: _label(header)[0] for header in headers if not _is_aside(header)}
+    if sum(numbers[header].any() for header in labels) < 2:
+        return "", {}
+    known = identify(labels.values())
+    whole = [header for header in labels if not (numbers[header] % 1).any() or _PER_AREA.fullmatch(header)]
     # A short code such as H or BA may be a species, or anything else.
-    sure = [label for label in known if len(label) > 3 or once]
+    sure = [label for label in known if len(label) > 3 or once and len(whole) in (0, len(labels))]
     if "species" not in layout and len(sure) >= max(2, len(labels) / 2):
-        strangers = [h for h, label in zip(headers, labels, strict=True) if label not in known]
-        if all(re.match("other|misc|sonst|otr|autre", " ".join(words(header))) for header in strangers):
-            return "species", headers
+        strangers = [h for h, label in labels.items() if label not in (known if h in whole else sure)]
+        if all(re.match("other|misc|sonst|otr|autre", key(header)) for header in strangers):
+            return "species", labels
     elif not once:
-        return "", []
+        return "", {}
     if "plot" not in layout and all(
-        vocabulary.rank("plot", re.sub(r"\d+$", "", h)) is not None for h in labels
+        vocabulary.rank("plot", re.sub(r"\d+$", "", label)) is not None for label in labels.values()
     ):
-        return "plot", headers
-    if "year" not in layout and all(re.fullmatch(r"(1[89]|20)\d\d", label) for label in labels):
-        return "year", headers
+        return "plot", labels
+    if "year" not in layout and all(re.fullmatch(r"(1[89]|20)\d\d", label) for label in labels.values()):
+        return "year", labels
+    counts = whole if len(whole) > len(labels) / 2 else list(labels)
     text = (
-        f"{table.name} has one row for each diameter, so the columns {listing(map(repr, headers), 20)} may each "
+        f"{table.name} has one row for each diameter, so the columns {listing(map(repr, counts), 20)} may each "
         "count trees, as on a tally sheet. Leave out of the list any that does not."
     )
     choices = [
-        role_choice(f"If each is a {kind}", role, headers) for role, kind in TALLIES.items() if kind != "year"
+        role_choice("If each is a species, or another part of one plot's trees", "species_counts", counts),
+        role_choice("If each is a plot", "plot_counts", counts),
+        *(role_choice(f"If only {header!r} counts trees", "stems", header) for header in counts[:4]),
+        role_choice("If each row is one tree", "ignore", headers),
     ]
-    choices += [role_choice(f"If only {header!r} counts trees", "stems", header) for header in headers[:4]]
-    choices.append(role_choice("If each row is one tree", "ignore", headers))
     raise layout.stop(Question(text, tuple(choices)))
 
 
 def _is_classes(texts: pd.Series) -> bool:
-    numbers = [read_number(text) for text in texts.unique() if text]
+    labels = [text for text in texts.unique() if re.search(r"\d", text)]  # a last row may be a total
+    numbers = [read_number(text) for text in labels]
     if not all(numbers):
-        return all(re.search(r"\d", text) for text in texts.unique() if text)
+        return len(labels) >= texts.nunique() - 2
     sizes = np.unique([number.with_point or number.with_comma or 0 for number in numbers if number])
-    return _class_width(sizes) is not None
+    return class_width(sizes) is not None
 
 
-def _class_width(sizes: Floats) -> float | None:
+def class_width(sizes: Floats) -> float | None:
     """The spacing of the rising `sizes`, if it is even, as that of a stand table's midpoints is."""
     if len(sizes) < 3:
         return None
@@ -131,7 +195,7 @@ def add_classes(draft: Draft) -> Draft:
         if named and not draft.sizes.unit and np.array_equal(sizes, np.arange(len(sizes)) + 1):
             problem = "which looks like a class number. Give each class as 10-15, or by its midpoint in cm."
             raise table.error(table.cells.index[0], column, problem)
-        if (named or counts and "age" not in rows) and "tree" not in rows and (width := _class_width(sizes)):
+        if (named or counts and "age" not in rows) and "tree" not in rows and (width := class_width(sizes)):
             text = f"The column {column!r} was read as midpoints of {show('size', width)} classes."
             layout.guess(column, f"{text} If it holds their edges, write the classes as 10-15.")
             edges = np.round(values - width / 2, 9), np.round(values + width / 2, 9)

@@ -20,8 +20,9 @@ _WORDS = {
     "alive": "alive live living ingrowth new recruit survivor lebend lebt einwuchs vivo viva vivant vif levande "
     "levende levend elava zywe zywy zivy ziva canli живое живой 活 活立木",
     "dead": "dead died snag windthrow windthrown downed fallen uprooted killed gone tot totholz abgestorben durr "
+    "durrstander "
     "muerto muerta seco seca mort morte morto morta sec chablis dod dott dood kuollut martwe martwy posusz "
-    "mrtvy souse souska suchy kuru сухостои сухое мертвое 死 枯死 枯立木",
+    "mrtvy sous souse souska suchy kuru сухостои сухое мертвое 死 枯死 枯立木",
     "removed": "removed cut felled harvested thinned logged entnommen gefallt cortado cortada apeado coupe abattu",
     "stump": "stump stock stubben tocon souche",
     "outside": "missing lost inaccessible unsampled nonsampled",
@@ -37,8 +38,9 @@ _STILL_ALIVE = re.compile(
     "standing|ok|healthy|good|fair|poor|excellent|normal|sound|damaged|broken|leaning|dying|sick|diseased|"
     "gesund|sano|sain"
 )
+_SNAG = {"dead", "snag", "snags", "totholz"}  # the words for death that are no species' code
 _LETTERS = {"a": "alive", "l": "alive", "v": "alive", "d": "dead"}
-_TREE = "tree|tr|stem|plant|life|vital|baum|(del?|d)?(arbol|arbre|arvore)|trad|puun"
+_TREE = "tree|tr|stem|plant|life|vital|baum|(del?|d)?(arbol|arbre|arvore)|trad|puun|stromu|drzewa|albero"
 _STATUS_NAME = re.compile(
     rf"({_TREE})?(stat(us|e|o|ut)?|cond(ition|icion|icao)?|hist(ory)?|vitality|vitalitat|etat|estado|zustand|"
     rf"situacao|toestand|till?stand|veget|stav|stan|tila)({_TREE})?(cd|code|id|flag)?"
@@ -135,6 +137,15 @@ def read_fates(draft: Draft) -> Draft:
             if (rows := unexplained & (said == fate)).any():
                 add(fate, rows)
                 layout.guess(column, f"Rows without a diameter are taken as {fate} where {column!r} says so.")
+    labels = [] if told or layout.dialect else layout.headers("species") + layout.headers("grade")
+    for column in labels:
+        snags = table.each(
+            column, lambda text: not _SNAG.isdisjoint(words(text)) and fate_of(text) != "alive"
+        )
+        if snags.any():
+            add("dead", snags.astype(bool))
+            otherwise = role_choice("If they live", "dead", "none")
+            layout.guess(column, f"Trees are taken as dead where {column!r} says so.", otherwise)
     if "stump" in found:
         add("removed", found["stump"])
         found["dead"] = found.get("dead", np.False_) & ~found["stump"]

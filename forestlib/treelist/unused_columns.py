@@ -19,17 +19,22 @@ from forestlib.tables.words import MISSING, NO, YES, key, words
 from forestlib.treelist.columns import COUNTS
 from forestlib.treelist.layout import Draft, Layout, Mask, code, role_choices
 from forestlib.treelist.questions import role_choice
+from forestlib.treelist.stand_tables import class_width
 from forestlib.treelist.status import codes_question, fate_of
 from forestlib.wording import counted, listing
 
 _WEIGHT = re.compile(
     r"(tree|plot|sampling|sample)?(exp(ansion|an|ns)?(f|fac|factor)?|ef|fac|factor|faktor|weight|wt|multiplier|tally)"
     r"|.*(expansion|hochrechnung|represent).*|(fa[ck]tor|f)(exp.*|ha)|n?rep|gewicht|poids|antal+|liczba|pocet"
-    r"|nombre|effectif|cantidad|kpl|qty"
+    r"|nombre|nb|effectif|cantidad|quanti(ty|dade|ta)|kpl|lkm|qty|aantal|anz|stuck(zahl)?|(tree)?cnt"
+    r"|(trees|stems)(counted|tallied)"
 )
-_DEATH = re.compile(r"dead|death|died|mort|mortality|decay(cd)?|zersetzung\w*|totholz|snag|alive|live|vital")
+_DEATH = re.compile(
+    r"dead|death|died|mort|mortalit\w+|decay(cd)?|zersetzung\w*|totholz|snag|alive|live|vital"
+)
 _PART_OF_TREE = re.compile(r"crown|branch(es)?|top|limbs?|ratio|percent|pct|height|length|base|prev\w*")
-_AREA = re.compile(r"radius|radio|rayon|circle|kreis|area|flache|superficie|surface")
+_CROWN = re.compile(r"(live)?crown(ratio|class|pct)?|l?cr|crratio")
+_AREA = re.compile(r"r|rad|radie|radius|radio|rayon|circle|kreis|area|flache|superficie|surface")
 _PLOT = re.compile(
     r"plots?|plac\w*|parcel\w*|parzelle\w*|probe\w*|stand|site|compartment|abteilung|transect|cluster"
 )
@@ -145,7 +150,8 @@ def _query_status(draft: Draft, rows: pd.DataFrame, living: Mask, column: Unused
     # "prev" is what the tree was, and "mark" what it is meant to become.
     if layout.named & {"status", "dead", "alive"} or re.match("prev|mark", key(header)):
         return
-    if len(texts) > 1 and column.called(_DEATH) and not column.called(_PART_OF_TREE):
+    yes_or_no = len(texts) == 2 and said & YES and fate_of(key(header)) == "dead"  # in any language
+    if yes_or_no or len(texts) > 1 and column.called(_DEATH) and not column.called(_PART_OF_TREE):
         layout.ask(codes_question(layout, header, "may, by its name, tell living trees from dead ones."))
     elif deadly := _deadly_texts(header, texts):
         doubt = f"says {deadly[0]!r} of a tree that would count as alive."
@@ -176,6 +182,10 @@ def _sign_of_death(draft: Draft, header: str) -> str:
         return ""
     rows = rows.assign(text=texts).reset_index(drop=True)
     signs = {"have no diameter": rows["dbh_cm"].isna().astype(float)}
+    crowns = [other for other in draft.layout.unused if _CROWN.fullmatch(key(other)) and other != header]
+    for other in crowns[:1]:
+        bare = np.isin(draft.layout.table.each(other, code), ["", "0"])[rows["place"]]
+        signs[f"have no {other!r}"] = pd.Series(bare, dtype=float)
     if "tree" in rows and "year" in rows:
         trees = rows.sort_values("year").groupby(list(rows.filter(["plot", "tree"])))
         change = trees["dbh_cm"].diff()
@@ -214,15 +224,15 @@ def _query_weight(layout: Layout, rows: pd.DataFrame, header: str, values: Float
     prism = varied and np.ptp(sizes[large]) > 0.2 * sizes.max()
     prism = prism and np.mean(abs(shares / np.median(shares) - 1) < 0.04) > 0.8
     # A tally has each of a few evenly spaced diameters once.
-    steps = np.diff(np.unique(sizes))
-    even = len(steps) > 2 and np.median(steps) == steps.min() >= 1 and not (steps % steps.min()).any()
+    even = len(np.unique(sizes)) > 3 - len(identify([header])) and class_width(np.unique(sizes))
     once = even and not rows.filter(["plot", "year", "species", "dbh_cm"]).duplicated().any()
     tally = once and "tree" not in rows and "stems" not in rows and not (values % 1).any()
     if falls or prism:
         doubt = "falls as the trees grow larger, as the number of trees that a row stands for does"
         layout.ask_role(header, doubt, *COUNTS[1:])
     elif tally or _WEIGHT.fullmatch(key(header)) and not counts:
-        roles = COUNTS[1:] if "stems" in rows else COUNTS
+        roles: tuple[str, ...] = COUNTS[1:] if "stems" in rows else COUNTS
+        roles += ("basal_area_factor",) if np.ptp(values) == 0 else ()
         layout.ask_role(header, "may say how many trees a row stands for", *roles)
 
 
@@ -260,9 +270,7 @@ def _doubt(layout: Layout, rows: pd.DataFrame, living: Mask, column: Unused) -> 
     weighed = bool({"stems", "stems_per_ha", "plot_area", "basal_area_factor"} & set(rows))
     if not weighed and values is not None and _like_weights(rows[living], values):
         doubt = "is not used, but may say how many trees a row stands for. Every figure would then change."
-        layout.found.doubts.append(
-            layout.question(header, doubt, *role_choices(header, *COUNTS[1:], "ignore"))
-        )
+        layout.doubt(header, doubt, *role_choices(header, *COUNTS[1:], "ignore"))
         return
     if _within_visits(rows, codes) or _by_size(rows, codes):
         return
@@ -294,8 +302,7 @@ def _doubt(layout: Layout, rows: pd.DataFrame, living: Mask, column: Unused) -> 
         doubt += f" If it counts trees, the stand has {values.mean() - 1:.0%} more."
         choices += role_choices(header, "stems")
     if choices:
-        choices += role_choices(header, "ignore")
-        layout.found.doubts.append(layout.question(header, doubt, *choices, several=True))
+        layout.doubt(header, doubt, *choices, *role_choices(header, "ignore"), several=True)
 
 
 def _like_weights(rows: pd.DataFrame, values: Floats) -> bool:

@@ -20,7 +20,7 @@ _YEAR = r"(?:1[89]|20)\d\d"
 _YEARS = "y|yrs?|years?|a|jahre|anos|ans"
 _GIRTH = "girth|gbh|cbh|cap|circumference|circ|umfang|perimetro|circonference|circunferencia"
 _STEMS = (
-    "stems|trees|n|count|frequency|freq|numberof(trees|stems)|noof(trees|stems)|n(trees|stems)|"
+    "stems|trees|n|count|frequency|freq|(number|num|no|nb|n)(of|de)?(trees|stems|tiges)|"
     "(tree|stem)count|anzahl|stammzahl|stamme|stk|pies|arboles|tiges"
 )
 _COUNT = f"(n|no|nr|num|numero)?(de)?({_STEMS}|no|nr|st|stck|stuck|number)"
@@ -81,7 +81,7 @@ NAMES = {
         "(hom|pom|(heightof|pointof)measure(ment)?|measur(ement|ing)height|messhohe)(m|cm|ft)?"
     ],
     "height": [
-        "(tree|total|baum)?(height|ht|h|hohe|hoehe|altura|hauteur|altezza)(total)?(in)?(m|dm|cm|ft|feet)?"
+        "(tree|total|tot|baum)?(height|t?ht|hgt|h|hohe|hoehe|altura|hauteur|altezza)(total)?(in)?(m|dm|cm|ft|feet)?"
     ],
     "volume": ["(tree|stem|total)?(volume?|volumen|vol|v)(m3|dm3|ft3|cuft)?|(tree|stem)(m3|dm3|ft3)"],
     "grade": ["(tree|log|stem|butt)?(grade|quality)(cd|code|class)?|gute(klasse)?|qualitat|calidad|qualite"],

@@ -1,0 +1,230 @@
+"""Files as other people write them: each gives the right value, at once or after the answer that it offers."""
+
+import math
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import forestlib as fl
+from forestlib.inputs.inventory import Inventory
+from forestlib.inputs.prices import read_prices
+from forestlib.species import identify
+from forestlib.units import ACRE, FOOT
+
+SIZES = np.random.default_rng(2).permutation(np.geomspace(14, 60, 40).round(1))
+TREES = pd.DataFrame({"plot": np.arange(40) // 10 + 1, "species": "Quercus alba", "dbh_cm": SIZES})
+INCHES = TREES.drop(columns="dbh_cm").assign(DBH=SIZES / 2.54)
+FIFTH = np.arange(40) % 5 == 2
+PLOT = {"plot_area": "0.05 ha"}
+CORD = 80 * FOOT**3
+
+
+def answered(inventory, words):
+    """The account after the choice that has `words` in its label; without words, one with nothing open."""
+    account = inventory.inspect()
+    if not words:
+        assert not account.stopped
+        return account
+    choice = next(c for question in account.questions for c in question.choices if words in c.label)
+    return inventory.answered(choice).read().account
+
+
+def written(tmp_path, text):
+    (tmp_path / "file.csv").write_text(text, encoding="utf-8")
+    return tmp_path / "file.csv"
+
+
+def workbook(tmp_path, sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, frame in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in [list(frame), *frame.to_numpy().tolist()]:
+            sheet.append(row)
+    book.save(tmp_path / "book.xlsx")
+    return tmp_path / "book.xlsx"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("dbh_cm,oak,ash,Razem\n12,9,4,13\n16,,3,3\n20,5,1,6\nRazem,14,8,22\n", ""),
+        ("dbh_cm,oak,ash,Total,BA\n12,9,4,13,0.15\n16,,3,3,0.06\n20,5,1,6,0.19\n", ""),
+        ("dbh_cm,oak,ash,Snags\n12,9,4,2\n16,,3,\n20+,5,1,4\n", ""),
+        ("dbh_cm,oak TPH,ash TPH\n12,180,80\n16,,60\n20,100,20\n", ""),
+        ("dbh_cm,Number of trees,\n,oak,ash\n12,9,4\n16,,3\n20,5,1\n", ""),
+        ("dbh_cm,Live,Dead\n12,13,4\n16,3,\n20,6,2\n", ""),
+        ("dbh_cm,Cut,Leave\n12,9,4\n16,,3\n20,5,1\n", "a species"),
+        ("dbh_cm,SS,NS,SP\n12,7,2,4\n16,,,3\n20,4,1,1\n", "a species"),
+        ("dbh_cm,Loblolly\n12,13\n16,3\n20,6\n", "counts trees"),
+        ("species,D12,D16,D20\noak,9,,5\nash,4,3,1\n,13,3,6\n", ""),
+        ("species,12 (cm),16 (cm),20 (cm)\noak,9,,5\nash,4,3,1\nKaikki,13,3,6\n", ""),
+    ],
+)
+def test_a_tally_counts_each_tree_once(tmp_path, text, words):
+    rows = answered(Inventory(written(tmp_path, text), **PLOT), words).surveys.records
+    assert rows.groupby("dbh_cm")["weight"].sum().to_dict() == {12: 260, 16: 60, 20: 120}
+
+
+def test_a_species_or_class_that_happens_to_be_a_sum_stays(tmp_path):
+    text = "dbh_cm,oak,ash,elm\n12,1,1,2\n16,1,2,3\n20,2,3,5\n"
+    assert fl.read_trees(written(tmp_path, text))["stems"].sum() == 20
+
+
+def test_a_slip_in_a_tally_is_named_and_does_not_hide_its_column(tmp_path):
+    with pytest.raises(fl.InputError, match="row 2: oak is 'about 9'"):
+        fl.read_trees(written(tmp_path, "dbh_cm,oak,ash,elm\n12,about 9,4,1\n16,2,3,\n20,5,1,2\n"))
+
+
+def test_classes_of_whole_inches_have_no_gaps(tmp_path):
+    trees = fl.read_trees(written(tmp_path, "dbh (in),count\n5-6,9\n7-8,4\n9-10,2\n"))
+    assert (trees["dbh_cm"] / 2.54).tolist() == pytest.approx([6, 8, 10])
+
+
+SUBTOTALS = pd.DataFrame({"plot": [f"{plot} Average" for plot in (1, 2, 3, 4)], "dbh_cm": 30})
+STEMS = {
+    "subtotals": (pd.concat([TREES, SUBTOTALS]), PLOT, "", 200),
+    "snags as a species": (TREES.assign(species=np.where(FIFTH, "Snag", "oak")), PLOT, "", 160),
+    "dead as a grade": (TREES.assign(grade=np.where(FIFTH, "Dead", "2")), PLOT, "", 160),
+    "dead in Finnish": (TREES.assign(Kuollut=FIFTH * 1), PLOT, "'1' is dead", 160),
+    "no crown": (TREES.assign(K=1 + FIFTH, CR=np.where(FIFTH, 0, SIZES.round())), PLOT, "'2' is dead", 160),
+    "a word for a diameter": (TREES.assign(dbh_cm=np.where(FIFTH, "snag", SIZES)), PLOT, "is dead", 160),
+    "a letter for a diameter": (TREES.assign(dbh_cm=np.where(FIFTH, "C", SIZES)), PLOT, "not measured", 200),
+    "root collars by a code": (TREES.assign(At=np.where(FIFTH, "DRC", "DBH")), PLOT, "", 160),
+    "root collars in a column": (
+        TREES.assign(dbh_cm=np.where(FIFTH, np.nan, SIZES), DRC=np.where(FIFTH, SIZES, np.nan)),
+        PLOT,
+        "",
+        160,
+    ),
+    "a count": (TREES.assign(**{"No. trees": 1 + FIFTH}), PLOT, "", 240),
+    "a fraction of an acre": (TREES.assign(**{"Plot size": "1/10 acre"}), {}, "", 100 / ACRE),
+    "the areas of stands": (TREES.assign(**{"Area (ha)": TREES["plot"]}), PLOT, "whole stands", 200),
+    "inches on acres": (INCHES, {"plot_area": 0.1}, "one plot is 0.1 acre", 100 / ACRE),
+}
+
+
+@pytest.mark.parametrize(("frame", "given", "words", "stems"), STEMS.values(), ids=STEMS)
+def test_the_stems_come_out_right(tmp_path, frame, given, words, stems):
+    inventory = Inventory(written(tmp_path, frame.to_csv(index=False)), **given)
+    assert answered(inventory, words).figures["stems"] == pytest.approx(stems)
+
+
+def test_two_signs_of_inches_stop_the_reader_and_one_does_not():
+    inventory = Inventory(INCHES, **PLOT)
+    assert inventory.inspect().stopped
+    assert not Inventory(INCHES.assign(species="Picea abies"), **PLOT).inspect().stopped
+    area = math.pi * np.sum((SIZES / 200) ** 2) / 0.2
+    assert answered(inventory, "in inches").figures["basal_area"] == pytest.approx(area)
+
+
+def test_a_bare_us_prism_is_pointed_out_beside_cm():
+    account = answered(Inventory(TREES, basal_area_factor=15), "15 ft2/acre")
+    assert account.figures["basal_area"] == pytest.approx(150 * FOOT**2 / ACRE)
+
+
+@pytest.mark.parametrize(
+    ("counted", "words"),
+    [
+        (pd.DataFrame({"plot": [5] * 15}), "only counted"),
+        (pd.DataFrame({"plot": [5], "count": [15]}), ""),
+    ],
+)
+def test_trees_that_were_only_counted_stand_for_the_factor(counted, words):
+    inventory = Inventory(pd.concat([TREES.drop(columns="species"), counted]), basal_area_factor="2 m2/ha")
+    assert answered(inventory, words).figures["basal_area"] == pytest.approx(2 * 55 / 5)
+
+
+def test_diameters_at_the_root_collar_do_not_pass_when_their_column_is_named():
+    inventory = Inventory(TREES.rename(columns={"dbh_cm": "DRC_cm"}), columns={"dbh": "DRC_cm"}, **PLOT)
+    assert "root collar" in inventory.inspect().refusal
+    assert answered(inventory, "all the same").figures["stems"] == 200
+
+
+def test_a_legend_and_a_summary_are_not_the_trees(tmp_path):
+    legend = pd.DataFrame({"dbh": ["plot", "species"], "in cm": ["its number", "its name"]})
+    summary = pd.DataFrame({"plot": range(1, 6), "mean dbh": 30.5})
+    path = workbook(tmp_path, {"Legend": legend, "Plots": summary, "Trees": TREES})
+    account = Inventory(path, **PLOT).inspect()
+    assert account.figures["stems"] == 200
+    assert "20% less" in account.doubts[0]  # the fifth plot has no row of trees
+
+
+def test_a_sheet_for_each_plot_can_be_joined(tmp_path):
+    sheets = {f"P{plot}": part.drop(columns="plot") for plot, part in TREES.groupby("plot")}
+    account = answered(Inventory(workbook(tmp_path, sheets), **PLOT), "each sheet is a plot")
+    assert (account.surveys.plots, len(account.trees)) == (4, 40)
+
+
+@pytest.mark.parametrize(("method", "given", "inches"), [(0, 1.0, 1.1), (1, 10.5, 1.5)])
+def test_fvs_gives_past_growth_as_a_core_or_an_earlier_diameter(tmp_path, method, given, inches):
+    stand = pd.DataFrame({"Stand_ID": ["a"], "DG_Trans": method, "DG_Measure": 10})
+    trees = pd.DataFrame({"Stand_ID": ["a", "a"], "Tree_ID": [1, 2], "DBH": [12, 9], "DG": [given, 0]})
+    read = fl.read_trees(workbook(tmp_path, {"FVS_StandInit": stand, "FVS_TreeInit": trees}))
+    assert read["past_growth_cm"].dropna().tolist() == pytest.approx([2.54 * inches])
+
+
+@pytest.mark.parametrize(
+    ("header", "value", "growth", "years"),
+    [
+        ("Last 5 rings (mm)", 8, 1.76, 5),
+        ("radial increment last 10 rings (mm)", 8, 1.76, 10),
+        ("Radial growth 5 yr (0.1 mm)", 80, 1.76, 5),
+        ("ten year radial growth (tenths of an inch)", 5, 2.794, 10),
+        ("5-yr radial growth (20ths)", 10, 2.794, 5),
+        ("Rings in last half inch", 9, 2.794, 9),
+        ("id5_mm", 12, 1.2, 5),
+        ("dbh growth 2012-2020 (cm)", 3, 3, 8),
+        ("previous dbh 2013", 28, 2, 7),
+    ],
+)
+def test_a_core_is_read_in_its_own_unit(header, value, growth, years):
+    trees = fl.read_trees(pd.DataFrame({"year": 2020, "dbh_cm": [30, 20], header: [value, None]}))
+    assert trees[["past_growth_cm", "growth_years"]].iloc[0].tolist() == pytest.approx([growth, years])
+
+
+def test_cores_in_the_wrong_unit_are_doubted():
+    inventory = Inventory(TREES.assign(**{"diameter growth 10 yr (mm)": 2.5}), **PLOT)
+    assert set(answered(inventory, "in cm").trees["past_growth_cm"]) == {2.5}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Stumpage in dollars per cord\nspecies,price\noak,40\nash,10\n",
+        "species,price\noak,40\nash,10\n\nAll prices are by the cord.\n",
+        "species,price\n,$/cord\noak,40\nash,10\n",
+        "species,price\noak,$40/cord\nash,$10/cord\n",
+        "species,price,basis\noak,40,per cord\nash,10,per cord\n",
+        "species,price per cord,unit\noak,40,USD\nash,10,USD\n",
+        "species,Avg $/cd\noak,40\nash,10\n",
+        "species,cord price\noak,40\nash,10\n",
+        "species,Grade 1 $/cord,Grade 2 $/cord\noak,90,40\nash,20,10\n",
+        "dbh,oak cord,ash cord\n10,20,5\n30,40,10\n",
+    ],
+)
+def test_a_price_has_its_unit_wherever_that_stands(tmp_path, text):
+    assert read_prices(written(tmp_path, text))("oak", [40]) == pytest.approx(40 / CORD)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("species,price (cents/ft3)\noak,40\n", "not understood"),
+        ("species,volume,value\noak,10,4000\n", "may be a sum"),
+    ],
+)
+def test_what_is_no_plain_price_is_refused(tmp_path, text, cause):
+    with pytest.raises(fl.InputError, match=cause):
+        read_prices(written(tmp_path, text))
+
+
+def test_a_shortened_or_inverted_name_is_its_species():
+    known = identify(["Y. poplar", "N. red oak", "Oak, white"])
+    assert [one.latin for one in known.values()] == [
+        "Liriodendron tulipifera",
+        "Quercus rubra",
+        "Quercus alba",
+    ]
