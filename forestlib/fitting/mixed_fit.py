@@ -22,7 +22,7 @@ from forestlib.mixed import MixedModel
 from forestlib.result import Result
 from forestlib.stand.classes import tree_basal_area
 from forestlib.survey.design import Design
-from forestlib.survey.surveys import Surveys, link_surveys
+from forestlib.survey.surveys import Surveys, link_surveys, with_true_marks
 from forestlib.survey.visits import visit_numbers
 from forestlib.treelist.circles import Radii
 from forestlib.treelist.questions import QuestionError
@@ -235,6 +235,7 @@ class MixedFit(Result):
         result = pd.DataFrame(np.nan, trees.index, ["increment", "mortality"])
         if trees.empty:
             return result
+        trees = with_true_marks(trees)
         model, size = self.model, trees["dbh_cm"].to_numpy(dtype=float)
         marks = ["dead", "outside", "empty"], ["removed", "repeat"]
         dead, removed = (trees.filter(names).any(axis=1).to_numpy() for names in marks)

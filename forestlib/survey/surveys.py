@@ -24,6 +24,7 @@ from forestlib.survey.following import (
 from forestlib.survey.plausibility import doubt_totals
 from forestlib.survey.rule_changes import highest_threshold, uncounted_side_stems
 from forestlib.survey.visits import CAMPAIGN, find_units, find_visits, is_latest, number_rounds
+from forestlib.tables.words import NO, YES
 from forestlib.treelist.circles import Radii, check_radii
 from forestlib.treelist.questions import Question, QuestionError
 from forestlib.units import INCH, current, show
@@ -126,11 +127,12 @@ def link_surveys(
             "trees needs a column dbh_cm with at least one diameter. Read the file with read_trees."
         )
     checks.non_negative("dbh_cm", trees["dbh_cm"].dropna())
+    trees = with_true_marks(trees)
     design = Design(plot_area, basal_area_factor, plot_radii, angle_count_from)
     if questions := design.questions(trees):
         raise QuestionError(questions)
     notes: list[str] = []
-    rows = trees.assign(**{name: trees[name].astype(bool) if name in trees else False for name in _MARKS})
+    rows = trees.assign(**{name: False for name in _MARKS if name not in trees})
     rows.attrs = {}
     repeats = rows[rows["repeat"]]
     rows, visits = _in_order(rows[~rows["repeat"]], notes)
@@ -194,6 +196,20 @@ def link_surveys(
     surveys = Surveys(rows, visits, _sample_sizes(rows, design.plot_area), threshold, flags, tuple(notes))
     doubts = doubt_totals(surveys.to_frame(), rows["dbh_cm"].max(), trees, design)
     return replace(surveys, notes=(*(doubt.in_line() for doubt in doubts), *notes), doubts=tuple(doubts))
+
+
+def with_true_marks(trees: pd.DataFrame) -> pd.DataFrame:
+    """`trees` with True and False in `removed`, `dead` and their like. As a truth value, "no" would be true."""
+    for name in _MARKS:
+        if name in trees and trees[name].dtype != bool:
+            said = trees[name].astype("string").fillna("").str.strip().str.lower()
+            if unclear := sorted(set(said) - YES - NO - {""}):
+                raise InputError(
+                    f"The column {name} holds {unclear[0]!r}, which is neither yes nor no. Pass the table "
+                    "through read_trees first."
+                )
+            trees = trees.assign(**{name: said.isin(YES).to_numpy(bool)})
+    return trees
 
 
 def _of_forest(rows: pd.DataFrame, visits: pd.DataFrame, notes: list[str]) -> Floats:
