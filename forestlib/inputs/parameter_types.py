@@ -94,7 +94,10 @@ def _single(name: str, kind: str, value: object, unit: str, blank: bool) -> Any:
             return number if isinstance(number, units.Quantity) else float(number)
         if number == round(number):
             return round(number)
-    raise InputError(f"{name} is {value!r:.80}, which is not of its type, {kind}. Give {_WANTED[kind]}.")
+    wanted = _WANTED[kind]
+    if kind == "float" and units.is_readable(unit):
+        wanted = f"a number in digits, and its unit after it unless that is {unit}"
+    raise InputError(f"{name} is {value!r:.80}, which is not of its type, {kind}. Give {wanted}.")
 
 
 def split_list(name: str, text: str) -> list[str]:

@@ -21,7 +21,7 @@ from forestlib.treelist.layout import Draft, Layout, Mask, code, role_choices
 from forestlib.treelist.questions import role_choice
 from forestlib.treelist.stand_tables import class_width
 from forestlib.treelist.status import codes_question, fate_of
-from forestlib.wording import counted, listing
+from forestlib.wording import called, counted, listing
 
 _WEIGHT = re.compile(
     r"(tree|plot|sampling|sample)?(exp(ansion|an|ns)?(f|fac|factor)?|ef|fac|factor|faktor|weight|wt|multiplier|tally)"
@@ -34,6 +34,11 @@ _DEATH = re.compile(
 )
 _PART_OF_TREE = re.compile(r"crown|branch(es)?|top|limbs?|ratio|percent|pct|height|length|base|prev\w*")
 _CROWN = re.compile(r"(live)?crown(ratio|class|pct)?|l?cr|crratio")
+# Descriptions of a living tree, each with the one value that a dead tree gets.
+_LIFELESS = {r"(live)?crown(ratio|pct)|l?cr|crratio": "0", r"kraft\w*|baumklasse|soz\w*": "5b"}
+_NESTED = re.compile(
+    r"(micro|macro|sub|small|large|sapling)plot|nest\w*|inner|outer|prism|(\w*circle|\w*kreis)"
+)
 _AREA = re.compile(r"r|rad|radie|radius|radio|rayon|circle|kreis|area|flache|superficie|surface")
 _PLOT = re.compile(
     r"plots?|plac\w*|parcel\w*|parzelle\w*|probe\w*|stand|site|compartment|abteilung|transect|cluster"
@@ -158,6 +163,19 @@ def _query_status(draft: Draft, rows: pd.DataFrame, living: Mask, column: Unused
         layout.ask(codes_question(layout, header, doubt, open_codes=deadly if len(texts) > FEW else None))
     elif "dead" not in rows and not column.called(_HARMLESS) and (sign := _sign_of_death(draft, header)):
         layout.ask(codes_question(layout, header, f"may tell living trees from dead ones: {sign}."))
+    elif "dead" not in rows:
+        _doubt_lifeless(layout, living, column)
+
+
+def _doubt_lifeless(layout: Layout, living: Mask, column: Unused) -> None:
+    """Where nothing tells the dead, point out the trees that have no crown, or Kraft's class of the dying."""
+    header, codes, texts = column
+    for value in (value for pattern, value in _LIFELESS.items() if re.fullmatch(pattern, key(header))):
+        found = np.array([code(text) == value for text in texts])[codes[living]]
+        if 0 < found.sum() < len(found) / 2:
+            doubt = f"is {value} for {counted(found.sum(), 'tree')}. They count as alive, and may be dead."
+            dead = role_choice("If they are dead", "dead", f"{header}={value}")
+            layout.doubt(header, doubt, dead, *role_choices(header, "ignore"))
 
 
 def _deadly_texts(header: str, texts: NDArray) -> list[str]:
@@ -245,6 +263,12 @@ def _query_groups(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
     sized = not settled & {*COUNTS, "basal_area_factor", "plot_area", "plot_radius"} and len(texts) <= 5
     if sized and column.called(_AREA) and _by_size(rows, codes):
         layout.ask_role(header, "changes with the diameter, as a plot's size may", "plot_radius", "plot_area")
+    elif sized and any(_NESTED.fullmatch(key(text)) for text in [header, *texts]) and _by_size(rows, codes):
+        doubt = (
+            "parts small trees from large ones. If they were counted on plots of different sizes, every figure "
+            f"is wrong unless {called('plot_radii')} or {called('angle_count_from')} says so."
+        )
+        layout.doubt(header, doubt, *role_choices(header, "ignore"))
     if not settled & {"year", "survey", "days_since_1960"} and "year" not in rows and _several_years(texts):
         layout.ask_role(header, "holds several years, so it may tell the surveys apart", "year")
     if "plot" in settled:

@@ -228,3 +228,22 @@ def test_a_shortened_or_inverted_name_is_its_species():
         "Quercus rubra",
         "Quercus alba",
     ]
+
+
+@pytest.mark.parametrize(("header", "usual", "lifeless"), [("Crown ratio", "35", "0"), ("Kraft", "2", "5b")])
+def test_a_tree_without_a_crown_is_pointed_out(header, usual, lifeless):
+    inventory = Inventory(TREES.assign(**{header: np.where(FIFTH, lifeless, usual)}), **PLOT)
+    assert answered(inventory, "").figures["stems"] == pytest.approx(200)
+    assert answered(inventory, "If they are dead").figures["stems"] == pytest.approx(160)
+
+
+def test_nested_plots_that_only_a_word_tells_are_pointed_out():
+    nested = Inventory(TREES.assign(Type=np.where(SIZES < 20, "inner", "outer")), **PLOT)
+    assert "plot_radii" in answered(nested, "").questions[0].text
+    sizes = Inventory(TREES.assign(Type=np.where(SIZES < 20, "pole", "saw")), **PLOT)
+    assert not answered(sizes, "").questions
+
+
+def test_a_size_in_words_is_refused_with_its_unit():
+    with pytest.raises(fl.InputError, match="in digits, and its unit after it unless that is ha"):
+        Inventory(TREES, plot_area="tenth acre").inspect()
