@@ -36,9 +36,7 @@ class Inventory:
     trees: Path | pd.DataFrame | None = None  # a tree list, stand table or tally sheet
     plot_area: float | None = None  # the size of each plot, unless the file gives it (ha)
     basal_area_factor: float | None = None  # for an angle count, in place of plot_area (m²/ha)
-    plot_radii: dict[str, float] = field(
-        default_factory=dict
-    )  # of concentric circles, by least diameter (cm: m)
+    plot_radii: dict[str, float] = field(default_factory=dict)  # of circles, by least diameter (cm: m)
     angle_count_from: float | None = None  # smaller trees are on the plot or the circles (cm)
     columns: dict[str, str | list[str]] = field(default_factory=dict)  # roles of headers and codes
     diameter_unit: str | None = None  # mm, cm, m, in, girth cm or girth m

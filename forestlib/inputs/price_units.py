@@ -81,12 +81,8 @@ def measure_of(text: str) -> str | None:
 def mentioned(text: str) -> str:
     """The units of timber that a title, a remark or a species' header names, as a header would; else empty."""
     said = words(text)
-    runs = {"".join(said[i:j]) for i in range(len(said)) for j in range(i + 1, i + 4)} - {
-        "t",
-        "cf",
-        "cd",
-        "rm",
-    }
+    runs = {"".join(said[i:j]) for i in range(len(said)) for j in range(i + 1, i + 4)}
+    runs -= {"t", "cf", "cd", "rm"}  # in running text, these are more often something else
     after_stroke = measure_of(text) if _DIVIDER.search(text) else ""
     found = [name for name, one in MEASURES.items() if any(re.fullmatch(one.spellings, run) for run in runs)]
     found = (

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from forestlib.display import PALETTE, label, panels
 from forestlib.mixed.planning import SHOWN
+from forestlib.plan.marking import size_numbers
 from forestlib.plan.ranges import sawtooth
 from forestlib.plan.stock import total
 
@@ -55,7 +56,7 @@ def volume_over_time(plan: "ManagementPlan", titles: Mapping[str, str]) -> Figur
 def volume_by_size(plan: "ManagementPlan", edges: np.ndarray) -> Figure:
     """Today's timber in the sizes `edges` (cm), and the part to fell now."""
     units, trees = plan.market.terms.shown_in, plan.marked
-    sizes = np.maximum(np.searchsorted(edges, trees["dbh_cm"] + 1e-6) - 1, 0)
+    sizes = size_numbers(trees, edges)
     standing = np.bincount(sizes, trees["stems"] * trees["volume_m3"])
     going = np.minimum(np.bincount(sizes, trees["cut_stems"] * trees["volume_m3"]), standing)
     widths = np.diff(edges, append=2 * edges[-1] - edges[-2])[: len(standing)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from forestlib.checks import Floats
 from forestlib.inputs.prices import grade_key
@@ -83,13 +84,17 @@ def calliper_edges(stock: Stock, system: str) -> Floats:
     return np.append(stock.classes.start, odd[odd > stock.classes.start + 1e-6])
 
 
+def size_numbers(trees: pd.DataFrame, edges: Floats) -> NDArray[np.intp]:
+    """The number of each tree's size among those that begin at `edges` (cm)."""
+    return np.maximum(np.searchsorted(edges, trees["dbh_cm"] + 1e-6) - 1, 0)
+
+
 def lines(marked: pd.DataFrame, stock: Stock, edges: Floats) -> pd.DataFrame:
     """What to mark, in few lines: the `species`, the sizes from `low` up to `high` (cm), and the `AMOUNTS`.
 
     Neighbouring sizes share a line if they lose about the same share, and so do the species of one kind.
     """
-    sizes = np.maximum(np.searchsorted(edges, marked["dbh_cm"] + 1e-6) - 1, 0)
-    marked = marked.assign(size=sizes, kind=stock.kinds[marked["kind"]])
+    marked = marked.assign(size=size_numbers(marked, edges), kind=stock.kinds[marked["kind"]])
     cells = marked.groupby(["kind", "size"])[AMOUNTS].sum().loc[list(stock.members)]
     for leeway in 0.05, 0.1, 0.2, np.inf:
         runs = [run for kind in stock.members for run in _runs(kind, cells.loc[kind], leeway)]

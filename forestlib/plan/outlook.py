@@ -12,9 +12,8 @@ from forestlib.plan.search import Course, Forester
 from forestlib.plan.stand import Stand
 from forestlib.plan.stock import total
 
-SLENDER = (
-    80  # height over diameter, in the same unit: above it a conifer is commonly held to be at risk from wind
-)
+# Height over diameter, in the same unit: above it a conifer is commonly held to be at risk from wind.
+SLENDER = 80
 
 
 @dataclass(frozen=True, eq=False)

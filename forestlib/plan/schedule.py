@@ -6,7 +6,7 @@ import pandas as pd
 from forestlib.checks import Floats
 from forestlib.fitting.crowding import ALL_TREES
 from forestlib.plan.market import Market
-from forestlib.plan.marking import by_product, poor_first
+from forestlib.plan.marking import by_product, poor_first, size_numbers
 from forestlib.plan.search import Course, Forester
 from forestlib.plan.stand import Stand
 from forestlib.plan.stock import total
@@ -61,7 +61,7 @@ def by_species(stand: Stand, forester: Forester, course: Course) -> pd.DataFrame
 def inventory(market: Market, edges: Floats, smallest_cut: float) -> tuple[pd.DataFrame, Floats]:
     """What stands, by kind and in up to five ranges of the sizes `edges`; and those ranges' lower edges (cm)."""
     stock = market.stock
-    sizes = np.maximum(np.searchsorted(edges, stock.trees["dbh_cm"] + 1e-6) - 1, 0)
+    sizes = size_numbers(stock.trees, edges)
     count = sizes.max() + 1
     span = 2 if count <= 10 else 3 if count <= 15 else 4
     lower = edges[:count:span][:5]

@@ -14,6 +14,8 @@ from forestlib.tables.numbers import Number, read_number
 from forestlib.tables.words import MISSING, NO, YES, key, split_unit, words
 from forestlib.wording import listing
 
+_REMARK = "Remove the row only if it is a remark or a total."
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -97,14 +99,11 @@ class Table:
         for i, (text, number) in enumerate(zip(texts, numbers, strict=True)):
             if text.casefold() in MISSING:
                 if required:
-                    self.check(column, codes != i, "but a number is needed. Fill it in, or remove the row.")
+                    self.check(column, codes != i, f"but a number is needed. Fill it in. {_REMARK}")
                 continue
             if number is None or number.unit not in factors:
-                raise self._error(
-                    int(np.argmax(codes == i)),
-                    column,
-                    "which is not a number. Correct it, or remove the row.",
-                )
+                problem = f"which is not a number. Correct it. {_REMARK}"
+                raise self._error(int(np.argmax(codes == i)), column, problem)
             readings = {number.with_point, number.with_comma} - {None}
             if len(readings) > 1:
                 mark = mark or self._decimal_mark(marks, numbers, text)

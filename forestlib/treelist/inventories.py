@@ -231,14 +231,33 @@ def _without_root_collars(draft: Draft) -> Draft:
         if rows.any():
             low, told = low | rows, [*told, header]
     if not low.any():
+        _doubt_measuring_height(draft)
         return draft
     count = counted(low.sum(), "row")
     doubt = f"says that the diameter was taken at the root collar in {count}. That is no dbh, so they are left out."
     keep = role_choice("To count them all the same", "root_collar", "none")
     if (low | lacking).all():
         raise layout.stop(layout.question(told[0], doubt, keep))
-    layout.doubt(told[0], doubt, keep)
+    if "root_collar" in layout.named:
+        layout.note(f"the column {told[0]!r} {doubt}")
+    else:
+        layout.doubt(told[0], doubt, keep)
     return replace(draft, rows=draft.rows.assign(empty=low | draft.marked("empty")))
+
+
+def _doubt_measuring_height(draft: Draft) -> None:
+    """Point out the diameters that were taken within half a metre of the ground. Some surveys mean them to count."""
+    layout = draft.layout
+    if "measuring_height" not in draft.rows or "root_collar" in layout.named:
+        return
+    header, heights = layout["measuring_height"], draft.rows["measuring_height"]
+    in_cm = heights.max() >= 100 or key(header).endswith("cm")
+    low = (heights > 0) & (heights <= (50 if in_cm else 0.5)) & draft.rows["dbh_cm"].notna()
+    if low.any():
+        texts = layout.table.cells[header].iloc[draft.rows["place"][low]].unique()
+        doubt = f"puts the diameter near the ground in {counted(low.sum(), 'row')}, where it is more than the dbh."
+        leave = role_choice("To leave them out", "root_collar", f"{header}={'|'.join(texts)}")
+        layout.doubt(header, doubt, leave, role_choice("To count them", "root_collar", "none"))
 
 
 def _fia_layouts(draft: Draft) -> Draft:

@@ -19,7 +19,7 @@ from forestlib.treelist.past_growth import read_past_growth
 from forestlib.treelist.questions import Question, QuestionError
 from forestlib.treelist.rows import keep_trees, one_row_a_survey, read_names, settle_rows
 from forestlib.treelist.source import open_source
-from forestlib.treelist.stand_tables import add_classes, unfold_tally
+from forestlib.treelist.stand_tables import add_classes, count_strokes, unfold_tally
 from forestlib.treelist.status import read_fates
 from forestlib.treelist.times import check_years, read_times
 from forestlib.treelist.unused_columns import judge_unused
@@ -130,7 +130,7 @@ def read_tree_list(path: FilePath | pd.DataFrame, given: Options) -> TreeList:
     layout = find_columns(add_side_tables(source))
     trees = None
     try:
-        layout = keep_trees(unfold_tally(layout))
+        layout = keep_trees(unfold_tally(count_strokes(layout)))
         draft = read_diameters(layout)
         for stage in STAGES:
             draft = stage(draft)

@@ -22,6 +22,32 @@ from forestlib.wording import called, listing
 _PER_AREA = re.compile(
     r"(?i)(.+?)[ _(\[]+(tp[ah]|(?:n|stems|trees)?[ _]?(?:/|per)?[ _]?(?:ha|ac|acre))[)\]]?"
 )
+_STROKES = re.compile(r"(?i)([|/\\ilx×*•])(?: ?\1)*")
+
+
+def count_strokes(layout: Layout) -> Layout:
+    """Counts that were typed as on paper, such as `|||` or `xx`, as numbers."""
+    if "tree" in layout or layout.dialect:
+        return layout
+    table, sure = layout.table, True
+    if "dbh" not in layout:
+        headers = list(class_headers(layout))
+    elif layout.roles.keys() & {*COUNTS, *TALLIES}:
+        headers = [header for role in ("stems", *TALLIES) for header in layout.headers(role)]
+    else:
+        headers, sure = layout.unused if _one_row_a_class(layout) else [], False
+    strokes = {header: list(filter(_STROKES.fullmatch, table.cells[header].unique())) for header in headers}
+    strokes = {header: texts for header, texts in strokes.items() if texts}
+    # A single x or L may be any mark, unless it stands under a species.
+    several = any(len(text) > 1 for texts in strokes.values() for text in texts)
+    if not strokes or not (sure or several or identify(strokes)):
+        return layout
+    layout.found.guesses.append(
+        f"Each stroke under {listing(map(repr, strokes))} is one tree. If a bundle of five was typed as four, "
+        "write the counts as numbers."
+    )
+    numbers = {text: str(len(text.replace(" ", ""))) for texts in strokes.values() for text in texts}
+    return replace(layout, table=table.with_columns({h: table.cells[h].replace(numbers) for h in strokes}))
 
 
 def unfold_tally(layout: Layout) -> Layout:
@@ -120,7 +146,9 @@ def _find_tally(layout: Layout) -> tuple[str, dict[str, str]]:
     table = layout.table
     if layout.dialect or layout.roles.keys() & {"tree", "age", *COUNTS} or layout.roles["dbh"][1:]:
         return "", {}
-    headers = [header for header in layout.unused if _counts(layout, header)]
+    # Under a species' name, counts that are no numbers must be refused, and not passed over.
+    named = identify(header for header in layout.unused if len(header) > 3 and "species" not in layout)
+    headers = [header for header in layout.unused if header in named or _counts(layout, header)]
     once = len(headers) > 1 and _one_row_a_class(layout)
     if not once and len(identify(_label(header)[0] for header in headers)) < 2:
         return "", {}
@@ -132,7 +160,7 @@ def _find_tally(layout: Layout) -> tuple[str, dict[str, str]]:
             headers = headers[:end]
             break
     labels = {header: _label(header)[0] for header in headers if not _is_aside(header)}
-    if sum(numbers[header].any() for header in labels) < 2:
+    if sum(numbers[header].any() or once and header in named for header in labels) < 2:
         return "", {}
     known = identify(labels.values())
     whole = [header for header in labels if not (numbers[header] % 1).any() or _PER_AREA.fullmatch(header)]

@@ -59,6 +59,11 @@ def workbook(tmp_path, sheets):
         ("dbh_cm,Cut,Leave\n12,9,4\n16,,3\n20,5,1\n", "a species"),
         ("dbh_cm,SS,NS,SP\n12,7,2,4\n16,,,3\n20,4,1,1\n", "a species"),
         ("dbh_cm,Loblolly\n12,13\n16,3\n20,6\n", "counts trees"),
+        ("dbh_cm,oak,ash\n12,||||| ||||,||||\n16,,|||\n20,|||||,|\n", ""),
+        ("dbh_cm,oak,ash\n12,9,xxxx\n16,,xxx\n20,5,x\n", ""),
+        ("dbh_cm,count\n12,IIIII IIIII III\n16,III\n20,IIIII I\n", ""),
+        ("dbh_cm,Tally\n12,///// ///// ///\n16,///\n20,///// /\n", "counts trees"),
+        ("species,12,16,20\noak,///// ////,,/////\nash,////,///,/\n", ""),
         ("species,D12,D16,D20\noak,9,,5\nash,4,3,1\n,13,3,6\n", ""),
         ("species,12 (cm),16 (cm),20 (cm)\noak,9,,5\nash,4,3,1\nKaikki,13,3,6\n", ""),
     ],
@@ -76,6 +81,16 @@ def test_a_species_or_class_that_happens_to_be_a_sum_stays(tmp_path):
 def test_a_slip_in_a_tally_is_named_and_does_not_hide_its_column(tmp_path):
     with pytest.raises(fl.InputError, match="row 2: oak is 'about 9'"):
         fl.read_trees(written(tmp_path, "dbh_cm,oak,ash,elm\n12,about 9,4,1\n16,2,3,\n20,5,1,2\n"))
+
+
+def test_a_tally_in_words_is_refused_and_not_read_as_one_tree_a_row(tmp_path):
+    with pytest.raises(fl.InputError, match="row 2: beech is 'nine'"):
+        fl.read_trees(written(tmp_path, "dbh_cm,beech,spruce\n12,nine,four\n16,,three\n20,five,one\n"))
+
+
+def test_a_single_mark_is_no_stroke(tmp_path):
+    trees = fl.read_trees(written(tmp_path, "dbh_cm,Z\n12,L\n14,D\n16,L\n18,L\n"))
+    assert trees["dead"].tolist() == [False, True, False, False]
 
 
 def test_classes_of_whole_inches_have_no_gaps(tmp_path):
@@ -141,6 +156,16 @@ def test_diameters_at_the_root_collar_do_not_pass_when_their_column_is_named():
     inventory = Inventory(TREES.rename(columns={"dbh_cm": "DRC_cm"}), columns={"dbh": "DRC_cm"}, **PLOT)
     assert "root collar" in inventory.inspect().refusal
     assert answered(inventory, "all the same").figures["stems"] == 200
+
+
+@pytest.mark.parametrize(("ground", "breast"), [(0.1, 1.3), (10, 130), (0.5, 4.5)])
+def test_diameters_taken_near_the_ground_are_pointed_out(ground, breast):
+    assert not Inventory(TREES.assign(hom=breast), **PLOT).inspect().doubts
+    inventory = Inventory(TREES.assign(hom=np.where(FIFTH, ground, breast)), **PLOT)
+    assert "near the ground in 8 rows" in inventory.inspect().doubts[0]
+    for words, stems in ("leave them out", 160), ("count them", 200):
+        account = answered(inventory, words)
+        assert (account.figures["stems"], account.doubts) == (stems, ())
 
 
 def test_a_legend_and_a_summary_are_not_the_trees(tmp_path):
