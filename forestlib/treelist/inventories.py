@@ -252,7 +252,8 @@ def _doubt_measuring_height(draft: Draft) -> None:
         return
     header, heights = layout["measuring_height"], draft.rows["measuring_height"]
     in_cm = heights.max() >= 100 or key(header).endswith("cm")
-    low = (heights > 0) & (heights <= (50 if in_cm else 0.5)) & draft.rows["dbh_cm"].notna()
+    counts = draft.rows["dbh_cm"] >= (layout.dialect.threshold if layout.dialect else 0)
+    low = (heights > 0) & (heights <= (50 if in_cm else 0.5)) & counts
     if low.any():
         texts = layout.table.cells[header].iloc[draft.rows["place"][low]].unique()
         doubt = f"puts the diameter near the ground in {counted(low.sum(), 'row')}, where it is more than the dbh."
