@@ -17,7 +17,7 @@ from forestlib.treelist.questions import Choice, Question
 MOST_COLUMNS = 24
 WORDS = {"ignore": "not used", "dbh": "diameter", "stems": "number of trees", "tree": "tree number"}
 UNITS = {
-    "dbh": ["cm", "mm", "m", "in", "girth cm", "girth m"],
+    "dbh": ["cm", "mm", "m", "in", "1/10 in", "girth cm", "girth m"],
     "height": ["m", "dm", "ft"],
     "volume": ["m3", "ft3"],
     "plot_area": ["ha", "m2", "acres"],

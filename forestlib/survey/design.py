@@ -11,6 +11,7 @@ from forestlib.stand.classes import tree_basal_area
 from forestlib.tables.quantities import typed_quantity
 from forestlib.treelist.circles import Radii, check_radii, circle_weights
 from forestlib.treelist.questions import Choice, Question, QuestionError, role_choice, unit_choices
+from forestlib.treelist.vocabulary import INCHES
 from forestlib.wording import called
 
 _UNITS = {"plot_area": "ha", "basal_area_factor": "m²/ha", "angle_count_from": "cm"}
@@ -88,7 +89,7 @@ class Design:
             if isinstance(given, units.Quantity) and given.is_us
         ]
         if factor and not isinstance(factor, units.Quantity):
-            inches = trees.attrs.get("unit") == "in"
+            inches = trees.attrs.get("unit") in INCHES
             if factor > 16 or inches and factor % 5 == 0 or bare and factor == 10:
                 found.append(self._ask_unit("basal_area_factor"))
                 us.append(f"the prism of {factor:g}")

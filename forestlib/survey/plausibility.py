@@ -7,6 +7,7 @@ from forestlib.species import identify
 from forestlib.survey.design import Design
 from forestlib.tables.words import words
 from forestlib.treelist.questions import Question, QuestionError, role_choice, unit_choices
+from forestlib.treelist.vocabulary import INCHES
 from forestlib.units import ACRE, FOOT, INCH, Quantity, current, show
 from forestlib.wording import called, listing
 
@@ -35,7 +36,7 @@ def doubt_totals(table: pd.DataFrame, largest: float, trees: pd.DataFrame, desig
     )
     if design.by_angle(trees):
         remedy += " If the file sums several points of an angle count, divide the factor by their number."
-    us_numbers = design.us_numbers(trees.attrs.get("unit") == "in" and "stems_per_ha" not in trees)
+    us_numbers = design.us_numbers(trees.attrs.get("unit") in INCHES and "stems_per_ha" not in trees)
     # A young stand has little basal area too, but many stems, and no large ones.
     sparse = 0.05 < area < OPEN and (stems < 150 or largest > 40)
     if sparse and bare_size and (size or 0) >= 0.5:

@@ -27,6 +27,7 @@ from forestlib.survey.visits import CAMPAIGN, find_units, find_visits, is_latest
 from forestlib.tables.words import NO, YES
 from forestlib.treelist.circles import Radii, check_radii
 from forestlib.treelist.questions import Question, QuestionError
+from forestlib.treelist.vocabulary import INCHES
 from forestlib.units import INCH, current, show
 from forestlib.wording import called, counted, name_rows
 
@@ -144,7 +145,7 @@ def link_surveys(
     if "forest_share" in visits:
         rows["weight"] *= _of_forest(rows, visits, notes)
     least = check_radii(plot_radii)[0][0] if plot_radii else trees.attrs.get("threshold", 0)
-    unit = INCH if trees.attrs.get("unit") == "in" else 1.0
+    unit = INCH if trees.attrs.get("unit") in INCHES else 1.0
     threshold = _like_with_like(rows, visits, threshold, least, unit, speed, notes)
     if (
         "lower_cm" in rows

@@ -15,6 +15,7 @@ from forestlib.treelist.questions import Choice, Question, QuestionError, role_c
 from forestlib.units import show
 from forestlib.wording import called, listing, name_rows
 
+GIANTS = 120  # cm: a column's median beyond this is more often in another unit
 LARGE = 300  # cm: a larger tree is more often a slip than a giant
 LARGEST = 1_500  # cm: no tree is this thick
 
@@ -46,6 +47,8 @@ class Diameters:
         self.unit, girth = (self.header.unit, False) if given is None else vocabulary.stated_unit(given)
         self.girth = girth or self.header.girth
         self.texts = pd.unique(self.table.cells[column].to_numpy())
+        if self.unit == "1/10 in" and not self.stated and not _may_be_tenths(self.texts):
+            self.unit = "in"  # the header says how finely they were read
         # A unit typed beside the numbers counts as the header's.
         typed = {match[1] for text in self.texts if (match := re.search(r'\d ?(mm|cm|m|in|")$', text))}
         self.unit = self.unit or (typed.pop().replace('"', "in") if len(typed) == 1 else layout.unit("dbh"))
@@ -115,7 +118,7 @@ class Diameters:
             layout.guess(column, f"The column {column!r} has no unit, and was read as cm. {remedy}")
         if what != "cm":
             layout.note(
-                f"the column {column!r} was converted from {what.replace(' ', ' in ')} to diameter in cm."
+                f"the column {column!r} was converted from {what.replace('girth', 'girth in')} to diameter in cm."
             )
 
     def ask(self, rows: Mask, problem: str, *choices: Choice) -> None:
@@ -134,13 +137,20 @@ class Diameters:
         return f"{self.column}={'|'.join(pd.unique(self.table.cells[self.column].to_numpy()[rows]))}"
 
     def check_unit(self, values: Floats) -> None:
-        """Ask if `values` suggest another unit than one that the user has not stated."""
-        if self.stated or not (values > 0).any():
+        """Ask if `values` suggest another unit. One that the user has stated is only doubted."""
+        if not (values > 0).any():
             return
         typical = float(np.median(values[values > 0]))
+        larger = ("1/10 in", "girth in") if self.unit == "in" else ("mm", "girth cm", "1/10 in")
+        if self.stated:
+            if typical > GIANTS and not self.layout.options.largest_diameter:
+                doubt = f"makes a usual tree {show('size', typical)} thick, which hardly any forest has."
+                right = Choice("If they are such giants", {"largest_diameter": math.ceil(np.nanmax(values))})
+                self.layout.doubt(self.column, doubt, *unit_choices(*larger), right)
+            return
         tiny = np.nanmax(values) < 2 and not self.unit or typical < 0.9 and self.unit != self.header.unit
-        if typical > 120 or tiny or not self.unit and typical < 2 and np.nanquantile(values, 0.2) < 0.9:
-            likely = ("mm", "girth cm", "cm") if typical > 120 else ("m", "girth m", "cm")
+        if typical > GIANTS or tiny or not self.unit and typical < 2 and np.nanquantile(values, 0.2) < 0.9:
+            likely = (*larger, self.unit or "cm") if typical > GIANTS else ("m", "girth m", "cm")
             problem = f"and the column's median of {typical:.3g} cm is implausible."
             self.ask(values == np.nanmax(values), problem, *unit_choices(*likely))
 
@@ -274,7 +284,19 @@ def _check_crossing(draft: Draft, readers: list[Diameters]) -> None:
         choices += [role_choice(f"To use only {header!r}", "dbh", header) for header in headers]
         layout.ask(Question(text, tuple(choices), fields=("survey_years",)))
     else:
-        layout.guess(headers[1], f"The columns {names} were averaged, as crossed diameters.")
+        text = f"The columns {names} were averaged, as crossed diameters."
+        if len(first) < draft.sizes.measured.sum() / 2:
+            more = (second**2).sum() / np.nansum(draft.rows["dbh_cm"] ** 2)
+            text += (
+                f" Few trees have both: if {headers[1]!r} is a second stem, give it a row of its own, which adds "
+                f"about {more:.0%} to the measured basal area."
+            )
+        layout.guess(headers[1], text)
+
+
+def _may_be_tenths(texts: np.ndarray) -> bool:
+    numbers = [code(text) for text in texts if text[:1].isdecimal()]
+    return all(map(str.isdecimal, numbers)) and max(map(int, numbers), default=0) > 70
 
 
 def _is_word(text: str) -> bool:

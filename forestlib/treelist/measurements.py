@@ -24,7 +24,7 @@ _US = re.compile(r"ft|feet|ac\b|acre")
 def read_amounts(draft: Draft) -> Draft:
     """Add ages, counts and the plot's design, in metric units."""
     layout, table, units = draft.layout, draft.layout.table, draft.layout.found.units
-    inches, result = draft.sizes.unit == "in", {}
+    inches, result = draft.sizes.unit in vocabulary.INCHES, {}
 
     def amounts(role: str, unit: str, beside: dict[str, float] | None = None) -> Floats:
         values = table.numbers(layout[role], required=False, units=beside or {})
@@ -122,7 +122,9 @@ def read_sizes(draft: Draft) -> Draft:
         ratio = np.median(values[known] / usual[role][known])
         stated = next((unit for unit in units if key(layout.spelt(role)).endswith(unit)), "")
         # Without a unit, the one that makes the trees' shape most usual. Inches go with feet, unless that is absurd.
-        options = [unit for unit in units if bool(_US.search(unit)) == (draft.sizes.unit == "in")]
+        options = [
+            unit for unit in units if bool(_US.search(unit)) == (draft.sizes.unit in vocabulary.INCHES)
+        ]
         if role == "height" and "ft" in options and ratio * FOOT < 0.4 and np.nanmax(values) < 45:
             options = ["m"]
         unit = stated or min(options, key=lambda option: abs(np.log(ratio * units[option])))

@@ -34,7 +34,8 @@ def role_choice(label: str, role: str, entry: str | list[str]) -> Choice:
 
 def unit_choices(*units: str) -> list[Choice]:
     """The answers that the diameters are in each of `units`."""
-    words = {"in": "in inches", "girth cm": "girths in cm", "girth m": "girths in m"}
+    words = {"in": "in inches", "1/10 in": "in tenths of an inch"}
+    words |= {f"girth {unit}": f"girths in {unit}" for unit in ("cm", "m", "in")}
     return [Choice(f"If they are {words.get(unit, f'in {unit}')}", {"diameter_unit": unit}) for unit in units]
 
 

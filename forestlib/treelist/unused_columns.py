@@ -36,6 +36,7 @@ _PART_OF_TREE = re.compile(r"crown|branch(es)?|top|limbs?|ratio|percent|pct|heig
 _CROWN = re.compile(r"(live)?crown(ratio|class|pct)?|l?cr|crratio")
 # Descriptions of a living tree, each with the one value that a dead tree gets.
 _LIFELESS = {r"(live)?crown(ratio|pct)|l?cr|crratio": "0", r"kraft\w*|baumklasse|soz\w*": "5b"}
+_STRATUM = re.compile(r"(strat(um|a|e|o)|estrato)(id|no|nr|code|name)?")
 _NESTED = re.compile(
     r"(micro|macro|sub|small|large|sapling)plot|nest\w*|inner|outer|prism|(\w*circle|\w*kreis)"
 )
@@ -101,7 +102,10 @@ def judge_unused(draft: Draft) -> Draft:
         _query_status(draft, rows, living, column)
         if "tree" not in layout.named | set(rows):
             _query_numbering(layout, rows, column)
-        if not column.called(_HARMLESS):
+        of_plots = "plot" in rows and "stand" not in rows and len(column.texts) > 1
+        if of_plots and _STRATUM.fullmatch(key(column.header)) and _within_visits(rows, column.codes):
+            _doubt_strata(layout, column.header)
+        elif not column.called(_HARMLESS):
             if "class" not in words(column.header):
                 _query_weight(layout, rows[living], column.header, column.numbers(living))
                 _query_groups(layout, rows, column)
@@ -282,6 +286,15 @@ def _query_groups(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
     elif column.called(_PLOT) or _in_blocks(rows, codes, texts):
         doubt = f"parts the rows into {len(texts):,} groups, which may be plots or surveys"
         layout.ask_role(header, doubt, "plot", "survey", *([] if "species" in rows else ["species"]))
+
+
+def _doubt_strata(layout: Layout, header: str) -> None:
+    doubt = (
+        "parts the plots into strata, but every plot counts alike. If a stratum has more plots than its share of "
+        "the area, the mean leans towards it."
+    )
+    apart = role_choice("To plan each stratum as a stand", "stand", header)
+    layout.doubt(header, doubt, apart, role_choice("If the plots lie evenly", "ignore", header))
 
 
 def _doubt(layout: Layout, rows: pd.DataFrame, living: Mask, column: Unused) -> None:

@@ -7,7 +7,8 @@ from forestlib.checks import InputError
 from forestlib.tables.words import key, split_unit, words
 from forestlib.units import ACRE
 
-CENTIMETRES = {"mm": 0.1, "cm": 1.0, "dm": 10.0, "m": 100.0, "in": 2.54, "ft": 30.48}
+CENTIMETRES = {"mm": 0.1, "cm": 1.0, "dm": 10.0, "m": 100.0, "in": 2.54, "1/10 in": 0.254, "ft": 30.48}
+INCHES = ("in", "1/10 in")  # US field computers often leave the decimal point out
 HECTARES = {
     **dict.fromkeys(["ha", "hectares"], 1.0),
     **dict.fromkeys(["m2", "qm", "sqm"], 1e-4),
@@ -94,6 +95,7 @@ NAMES = {
 }
 
 _UNIT = "mm|cm|dm|m|inches|inch|in|ft|millimet(?:er|re)s?|centimet(?:er|re)s?|met(?:er|re)s?"
+_TENTHS = re.compile(r"(?i)(?<![\d.])(1/10(th)?s?|0?\.1|tenths?)( of)?( an)? ?in(ch(es)?)?\b")
 _DIAMETER = re.compile(
     r"(?:mean|avg|average|tree|stem|mid|midpoint)?"
     r"(?:(?P<sure>dbh|bhd|dap|dhp|diamet(?:er|ro|re)(?:normal)?|diam|(?:brusthohen)?durchmesser)"
@@ -120,6 +122,8 @@ class Diameter(NamedTuple):
 
 def diameter(header: str) -> Diameter | None:
     """What `header` says, if it names diameters, girths or diameter classes."""
+    if (tenths := _TENTHS.search(header)) and (plain := diameter(header.replace(tenths[0], "in"))):
+        return plain._replace(unit="1/10 in")
     match = _DIAMETER.fullmatch(re.sub(f"^({_YEAR})(.*)", r"\2\1", key(header)))
     if not match or (match["weak"] == "dia" and "í" in header.casefold()):  # "día" is a day
         return None
@@ -136,17 +140,20 @@ def any_diameter(header: str) -> Diameter:
     """As `diameter`, for a column that the user has named: only its last word can give the unit."""
     last = ["", *words(header)][-1]
     girth = any(re.fullmatch(rf"{_GIRTH}|\w*umfang", word) for word in words(header))
-    return diameter(header) or Diameter(0, _short(last) if re.fullmatch(_UNIT, last) else "", girth)
+    unit = "1/10 in" if _TENTHS.search(header) else _short(last) if re.fullmatch(_UNIT, last) else ""
+    return diameter(header) or Diameter(0, unit, girth)
 
 
 def stated_unit(text: str) -> tuple[str, bool]:
     """The unit of length in a user's `text`, such as "inches" or "girth mm", and whether it is a girth."""
     parts = words(str(text))
+    if _TENTHS.search(str(text)):
+        return "1/10 in", "girth" in parts
     rest = [part for part in parts if part not in ("girth", "circumference")]
     match = re.fullmatch(f"(?:in)?({_UNIT})", "".join(rest) or "cm")
     if not match or not parts:
         raise InputError(
-            f"There is no diameter unit {text!r}. Use mm, cm, m or in, or one such as 'girth cm'."
+            f"There is no diameter unit {text!r}. Use mm, cm, m, in or '1/10 in', or one such as 'girth cm'."
         )
     return _short(match[1]), len(rest) < len(parts)
 

@@ -168,6 +168,51 @@ def test_diameters_taken_near_the_ground_are_pointed_out(ground, breast):
         assert (account.figures["stems"], account.doubts) == (stems, ())
 
 
+@pytest.mark.parametrize(
+    ("header", "given", "words"),
+    [
+        ("DBH", {}, "tenths"),
+        ("DBH (in)", {}, "tenths"),
+        ("DBH", {"diameter_unit": "in"}, "tenths"),
+        ("DBH", {"diameter_unit": "tenths of an inch"}, ""),
+        ("DBH (0.1 in)", {}, ""),
+        ("Tape (1/10 in)", {"columns": {"dbh": "Tape (1/10 in)"}}, ""),
+    ],
+)
+def test_tenths_of_an_inch_go_with_feet(header, given, words):
+    tenths = (10 * INCHES["DBH"]).round() + 20
+    trees = TREES[["plot"]].assign(**{header: tenths}, Ht=40 + tenths // 5)
+    account = answered(Inventory(trees, basal_area_factor="10 ft2/acre", **given), words)
+    assert account.trees["dbh_cm"].tolist() == pytest.approx(0.254 * tenths)
+    assert account.trees["height_m"].tolist() == pytest.approx(FOOT * trees["Ht"])
+    assert not account.doubts
+
+
+@pytest.mark.parametrize("inches", [[12.3, 20.0, 8.1], [12, 20, 8]])
+def test_a_tenth_of_an_inch_in_a_header_may_be_only_the_precision(inches):
+    trees = fl.read_trees(pd.DataFrame({"DBH (0.1 in)": inches}))
+    assert (trees["dbh_cm"] / 2.54).tolist() == pytest.approx(inches)
+
+
+def test_giants_can_be_vouched_for():
+    inventory = Inventory(TREES.assign(dbh_cm=SIZES + 120), plot_area="0.5 ha", diameter_unit="cm")
+    assert "hardly any forest" in inventory.inspect().doubts[0]
+    assert not answered(inventory, "such giants").doubts
+
+
+def test_a_second_diameter_of_few_trees_may_be_a_second_stem():
+    trees = TREES.assign(dbh_cm=20.0, dbh2_cm=np.where(FIFTH, 20.0, np.nan))
+    assert "adds about 20%" in " ".join(Inventory(trees, **PLOT).inspect().guesses)
+
+
+def test_strata_of_plots_are_pointed_out_and_those_of_the_canopy_are_not():
+    inventory = Inventory(TREES.assign(Stratum=np.where(TREES["plot"] > 1, "A", "B")), **PLOT)
+    assert "every plot counts alike" in inventory.inspect().doubts[0]
+    account = answered(inventory, "as a stand")
+    assert (account.trees["stand"].nunique(), account.surveys.plots, account.doubts) == (2, 4, ())
+    assert not Inventory(TREES.assign(Stratum=np.where(FIFTH, "under", "upper")), **PLOT).inspect().doubts
+
+
 def test_a_legend_and_a_summary_are_not_the_trees(tmp_path):
     legend = pd.DataFrame({"dbh": ["plot", "species"], "in cm": ["its number", "its name"]})
     summary = pd.DataFrame({"plot": range(1, 6), "mean dbh": 30.5})
