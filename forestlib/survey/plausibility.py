@@ -9,7 +9,7 @@ from forestlib.tables.words import words
 from forestlib.treelist.questions import Question, QuestionError, role_choice, unit_choices
 from forestlib.treelist.vocabulary import INCHES
 from forestlib.units import ACRE, FOOT, INCH, Quantity, current, show
-from forestlib.wording import called, listing
+from forestlib.wording import called, listing, name_rows
 
 OPEN = 3  # m²/ha: trees of any size that add up to less are hardly a forest
 THIN = 8  # m²/ha: inches that are read as cm leave most forests less
@@ -87,6 +87,21 @@ def doubt_totals(table: pd.DataFrame, largest: float, trees: pd.DataFrame, desig
         )
         doubts.append(Question(text, tuple(choices)))
     return doubts
+
+
+def doubt_growth(records: pd.DataFrame) -> list[Question]:
+    """A doubt, if nearly every tree of a survey is next found as much thicker as a change of unit would make it."""
+    pairs = records[records["next_cm"].notna() & (records["dbh_cm"] >= 4)]
+    ratios = (pairs["next_cm"] / pairs["dbh_cm"]).groupby(pairs["visit"])
+    jumped = (ratios.transform("size") >= 5) & (ratios.transform("quantile", 0.1) >= INCH)
+    if not jumped.any():
+        return []
+    text = (
+        f"The trees of {name_rows(np.unique(pairs.index[jumped]))} are over {INCH} times as thick at their next "
+        "survey. If the unit changed, growth is far too high: add a column unit, with each row's mm, cm or in, and "
+        "give none in the diameters' header."
+    )
+    return [Question(text)]
 
 
 def _signs_of_inches(

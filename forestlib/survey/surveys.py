@@ -21,7 +21,7 @@ from forestlib.survey.following import (
     seen_before,
     usual_growth,
 )
-from forestlib.survey.plausibility import doubt_totals
+from forestlib.survey.plausibility import doubt_growth, doubt_totals
 from forestlib.survey.rule_changes import highest_threshold, uncounted_side_stems
 from forestlib.survey.visits import CAMPAIGN, find_units, find_visits, is_latest, number_rounds
 from forestlib.tables.words import NO, YES
@@ -195,7 +195,7 @@ def link_surveys(
     rows["unit"] = pd.factorize(rows["unit"])[0]
     flags = flags.sort_index(kind="stable")
     surveys = Surveys(rows, visits, _sample_sizes(rows, design.plot_area), threshold, flags, tuple(notes))
-    doubts = doubt_totals(surveys.to_frame(), rows["dbh_cm"].max(), trees, design)
+    doubts = doubt_totals(surveys.to_frame(), rows["dbh_cm"].max(), trees, design) + doubt_growth(rows)
     return replace(surveys, notes=(*(doubt.in_line() for doubt in doubts), *notes), doubts=tuple(doubts))
 
 

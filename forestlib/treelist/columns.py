@@ -34,7 +34,7 @@ MARKS = (
 )  # also as `header=value`
 TALLIES = {"species_counts": "species", "plot_counts": "plot", "year_counts": "year"}
 GROWTH = ("diameter_growth", "radial_growth", "rings", "earlier_dbh", "growth_years")
-_OTHERS = ("days_since_1960", "forest_share", "fill_down", "ignore")
+_OTHERS = ("dbh_unit", "days_since_1960", "forest_share", "fill_down", "ignore")
 ROLES = tuple(dict.fromkeys(["dbh", "stand", *vocabulary.NAMES, *MARKS, *TALLIES, *GROWTH, *_OTHERS]))
 _NAMING = ("plot", "subplot", "tree", "stem", "species", "survey", "year")
 _JOINED = ("dbh", *_NAMING, "status", "fill_down", "ignore", *MARKS, *TALLIES)
@@ -182,7 +182,8 @@ def _find_diameters(layout: Layout, free: list[str]) -> None:
         roles.pop(role, None)
     if measured:
         plain = [header for header in measured if not meanings[header].reading]
-        measured = plain if plain and len(measured) > len(plain) + 1 else measured
+        upper_stem = any(meanings[header].reading in ("5", "6", "7") for header in measured)  # at so many m
+        measured = plain if plain and (upper_stem or len(measured) > len(plain) + 1) else measured
         kinds = {(meanings[header].year, meanings[header].reading) for header in measured}
         dated = {meanings[header].year is None for header in measured}
         distinct = len(kinds) == len(measured) and len(dated) == 1

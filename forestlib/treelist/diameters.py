@@ -26,6 +26,8 @@ _ABOVE = re.compile(
     rf"(?:>=?|≥|over|above) ?{_NUMBER}|{_NUMBER} ?(?:\+|and over|or more)|\((\d+), ?(?:inf|∞)."
 )
 _BELOW = re.compile(rf"(?:<=?|≤|under|below) ?{_NUMBER}")
+_UNIT_WORDS = {"mm": "mm", "cm": "cm", "in": "in", "inch": "in", "inches": "in"}
+_NOT_DBH = re.compile("height|ht|growth|incr|core|ring|bark|length")
 _CODES = (99, 99.9, 888, 999, 999.9, 9999, 99999)  # what people write for "not measured"
 # What a word or a zero in place of a diameter may say.
 _WORDED = {
@@ -52,6 +54,12 @@ class Diameters:
         # A unit typed beside the numbers counts as the header's.
         typed = {match[1] for text in self.texts if (match := re.search(r'\d ?(mm|cm|m|in|")$', text))}
         self.unit = self.unit or (typed.pop().replace('"', "in") if len(typed) == 1 else layout.unit("dbh"))
+        self.by_row: Floats | float = 1.0
+        """Each row's unit, in that of the column."""
+        if not self.unit and (units := _units_of_rows(layout)) is not None:
+            self.unit = units.mode()[0]
+            sizes = units.map(vocabulary.CENTIMETRES) / vocabulary.CENTIMETRES[self.unit]
+            self.by_row = sizes.fillna(1).to_numpy()
 
     def centimetres(self, values: Floats) -> Floats:
         """`values` in the column's unit as diameters. Rounding keeps 120 mm exactly on the edge at 12 cm."""
@@ -76,7 +84,7 @@ class Diameters:
             )
             texts = texts.str.rstrip("+ ")
         table = self.table.with_columns({self.column: np.where(blank | worded, "", texts)})
-        return self.centimetres(table.numbers(self.column, required=False, units=units))
+        return self.centimetres(self.by_row * table.numbers(self.column, required=False, units=units))
 
     def classes(self) -> tuple[Floats, Floats] | None:
         """The edges of classes written as `10-15`, `<10` or `50+`; None if the column holds numbers."""
@@ -116,6 +124,9 @@ class Diameters:
         elif not self.unit:
             remedy = f"If it is in inches or mm, give {called('diameter_unit')}."
             layout.guess(column, f"The column {column!r} has no unit, and was read as cm. {remedy}")
+        if "dbh_unit" in layout and "dbh_unit" not in layout.named:
+            text = f"{layout['dbh_unit']!r} is read as the unit of {column!r}."
+            layout.guess(layout["dbh_unit"], text, role_choice("If not", "dbh_unit", "none"))
         if what != "cm":
             layout.note(
                 f"the column {column!r} was converted from {what.replace('girth', 'girth in')} to diameter in cm."
@@ -292,6 +303,20 @@ def _check_crossing(draft: Draft, readers: list[Diameters]) -> None:
                 f"about {more:.0%} to the measured basal area."
             )
         layout.guess(headers[1], text)
+
+
+def _units_of_rows(layout: Layout) -> pd.Series | None:
+    """Each row's unit, if a column holds nothing but units in which diameters are measured."""
+    table = layout.table
+    for header in layout.headers("dbh_unit") or ([] if "dbh_unit" in layout.named else layout.unused):
+        texts = set(table.cells[header].unique()[:20])
+        units = {text: _UNIT_WORDS.get(code(text)) for text in texts if code(text)}
+        # A column of nothing but "in" may say that the trees are in the plot.
+        plain = set(map(code, units)) != {"in"} or "unit" in key(header)
+        if units and None not in units.values() and plain and not _NOT_DBH.search(key(header)):
+            layout.roles["dbh_unit"] = [header]
+            return table.cells[header].map(units)
+    return None
 
 
 def _may_be_tenths(texts: np.ndarray) -> bool:

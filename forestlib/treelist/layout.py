@@ -188,6 +188,7 @@ _MEANINGS = {
     "year": "it gives years or dates",
     "days_since_1960": "it counts days from 1960",
     "species": "it names species",
+    "forest_share": "it is the share of the plot that was measured",
     "plot_radius": "it is a radius",
     "plot_area": "it is an area",
     "basal_area_factor": "it is the prism's factor",

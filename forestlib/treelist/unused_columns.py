@@ -305,9 +305,9 @@ def _doubt(layout: Layout, rows: pd.DataFrame, living: Mask, column: Unused) -> 
     if len(counts) < 2 or len(labels) < 8 or header in layout.found.guessed:
         return
     weighed = bool({"stems", "stems_per_ha", "plot_area", "basal_area_factor"} & set(rows))
-    if not weighed and values is not None and _like_weights(rows[living], values):
+    if not weighed and values is not None and (roles := _weighing_roles(rows[living], column, values)):
         doubt = "is not used, but may say how many trees a row stands for. Every figure would then change."
-        layout.doubt(header, doubt, *role_choices(header, *COUNTS[1:], "ignore"))
+        layout.doubt(header, doubt, *role_choices(header, *roles, "ignore"))
         return
     if _within_visits(rows, codes) or _by_size(rows, codes):
         return
@@ -342,13 +342,21 @@ def _doubt(layout: Layout, rows: pd.DataFrame, living: Mask, column: Unused) -> 
         layout.doubt(header, doubt, *choices, *role_choices(header, "ignore"), several=True)
 
 
-def _like_weights(rows: pd.DataFrame, values: Floats) -> bool:
-    """Whether `values` mostly fall with the diameter, or are for each plot the inverse of a round area."""
+def _weighing_roles(rows: pd.DataFrame, column: Unused, values: Floats) -> tuple[str, ...]:
+    """The roles in which the column's `values` might change what a row stands for."""
+    of_plots = _within_visits(rows, values)
+    if (
+        values.min() > 0 and values.max() == np.median(values) == 1
+    ):  # half a tree on the border, or half a plot
+        return ("forest_share",) if of_plots else ("stems",)
+    if of_plots and column.called(_AREA):
+        return "plot_radius", "plot_area"
     if values.min() < 1 or values.max() < 10:
-        return False
-    if _within_visits(rows, values):
-        return np.allclose(1e3 / values, np.round(1e3 / values))
-    return pd.Series(values).rank().corr(pd.Series(rows["dbh_cm"].to_numpy()).rank()) < -0.7
+        return ()
+    if of_plots:  # a round area, or its inverse
+        return (*COUNTS[1:], "plot_area") if np.allclose(1e3 / values, np.round(1e3 / values)) else ()
+    falls = pd.Series(values).rank().corr(pd.Series(rows["dbh_cm"].to_numpy()).rank()) < -0.7
+    return COUNTS[1:] if falls else ()
 
 
 def _within_visits(rows: pd.DataFrame, codes: NDArray) -> bool:

@@ -194,6 +194,49 @@ def test_a_tenth_of_an_inch_in_a_header_may_be_only_the_precision(inches):
     assert (trees["dbh_cm"] / 2.54).tolist() == pytest.approx(inches)
 
 
+@pytest.mark.parametrize("inches", [FIFTH, ~FIFTH, np.full(40, True)])
+def test_a_column_gives_each_diameter_its_unit(inches):
+    trees = pd.DataFrame(
+        {"dbh": np.where(inches, SIZES / 2.54, SIZES), "Einh": np.where(inches, "Inch", "cm")}
+    )
+    assert fl.read_trees(trees)["dbh_cm"].tolist() == pytest.approx(SIZES)
+    assert "'Einh' is read as the unit" in fl.read_trees(trees).attrs["notes"][0]
+    assert fl.read_trees(trees, {"dbh_unit": "none"})["dbh_cm"].tolist() == pytest.approx(trees["dbh"])
+
+
+@pytest.mark.parametrize("column", [{"Tally": "in"}, {"core_unit": "mm"}, {"ht_unit": "cm", "x": "m"}])
+def test_other_units_and_words_leave_the_diameters_alone(column):
+    assert fl.read_trees(pd.DataFrame({"dbh": SIZES, **column}))["dbh_cm"].tolist() == pytest.approx(SIZES)
+
+
+def test_a_unit_that_changes_between_surveys_is_pointed_out_and_mended():
+    first = pd.DataFrame({"tree": range(40), "year": 2010, "dbh": SIZES / 2.54, "unit": "in"})
+    trees = pd.concat([first, first.assign(year=2020, dbh=SIZES + 3, unit="cm")])
+    assert "If the unit changed" in " ".join(Inventory(trees.drop(columns="unit"), "0.2 ha").inspect().doubts)
+    account = Inventory(trees, "0.2 ha").inspect()
+    assert not account.doubts
+    assert account.surveys.to_frame()["increment"].iloc[-1] == pytest.approx(0.3)
+
+
+def test_a_diameter_up_the_stem_is_no_crossed_one():
+    trees = fl.read_trees(pd.DataFrame({"d13": SIZES, "d7": (0.85 * SIZES).round()}))
+    assert trees["dbh_cm"].tolist() == pytest.approx(SIZES)
+
+
+@pytest.mark.parametrize(
+    ("column", "words", "stems"),
+    [
+        ({"Anteil": np.where(FIFTH, 0.5, 1)}, "counts trees", 180),
+        ({"Anteil": np.where(TREES["plot"] == 2, 0.5, 1)}, "share of the plot", 40 / 0.175),
+        ({"R": np.where(TREES["plot"] > 2, 10, 20)}, "a radius", (1e3 + 250) / math.pi / 2),
+        ({"Size (m2)": np.where(TREES["plot"] > 2, 250, 500)}, "an area", 300),
+    ],
+)
+def test_parts_of_trees_and_plots_of_other_sizes_are_pointed_out(column, words, stems):
+    account = answered(Inventory(TREES.assign(**column), **PLOT), words)
+    assert account.figures["stems"] == pytest.approx(stems)
+
+
 def test_giants_can_be_vouched_for():
     inventory = Inventory(TREES.assign(dbh_cm=SIZES + 120), plot_area="0.5 ha", diameter_unit="cm")
     assert "hardly any forest" in inventory.inspect().doubts[0]
