@@ -41,6 +41,9 @@ _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _CLASS = re.compile(rf"(>=?|≥|<=?|≤)?\s*{_NUMBER}\s*(?:(?:[-–—]|to|bis)\s*{_NUMBER}|(\+))?\s*(cm|mm|in|\")?")
 _GRADE = re.compile(r"(?i)(?:grade|güte|quality)[ _]?([^\W_]{1,3})\b")
 _PRICED = re.compile(rf"(?i)[€$£¥/]|\b(per|{PRICE}|{CURRENCY})\b")
+_FELLED = re.compile(
+    r"\b(delivered|(saw)?mill|road ?side|gate|frei (wald\w*|werk)|bord de route|cargadero)\b"
+)
 _LENGTHS = {"cm": 1.0, "mm": 0.1, "in": INCH, "inch": INCH, "inches": INCH, '"': INCH}
 _QUOTED = re.compile(r"[€$£¥]?\s*(-?\d[\d.,]*)\s*((?:[\w$€£¥ ]*(?:/|\bper\b)[\w ]+)?)")
 
@@ -62,6 +65,8 @@ class PriceList:
     """The prices of each grade, by its `grade_key`. `curves` are for trees of any other grade."""
     names_unit: bool = True
     """Whether the prices said what they are for."""
+    felled: bool = False
+    """Whether their header says that they are for logs at the road or the mill, and so no stumpage."""
 
     def names(self, species: str) -> bool:
         """Whether the list has prices of its own for `species`."""
@@ -147,7 +152,8 @@ def read_prices(
         notes.append(f"{table.name}: the unit {unit!r} was taken from its title or a remark.")
     rows, conversions = _convert(rows, table.name, Selling(units, log_rule, price_unit))
     named = any(map(measure_of, rows["unit"]))
-    return replace(_assemble(rows, table.name, (*notes, *conversions)), names_unit=named)
+    felled = any(_FELLED.search(" ".join(words(header))) for header in columns)
+    return replace(_assemble(rows, table.name, (*notes, *conversions)), names_unit=named, felled=felled)
 
 
 def _bare_numbers(table: Table, roles: dict[str, str], texts: list[str]) -> Table:

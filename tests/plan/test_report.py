@@ -116,3 +116,22 @@ def test_a_sweep_gives_each_stand_a_plan_and_one_table_of_cuts(sustained, files)
     assert cuts["basal_area_before"].mean() == pytest.approx(sustained.plan["basal_area_before"][0])
     assert "stand S" in (files / "plans/reports/2/harvest_plan.html").read_text("utf-8")
     assert (files / "plans/reports/1/plan.xlsx").is_file()
+
+
+@pytest.mark.parametrize(
+    ("header", "price", "caution"),
+    [
+        ("price", 400, "read as up to $400.00/ft³"),
+        ("price", 1.5, None),
+        ("Delivered price ($/ft3)", 3, "logs at the road or the mill"),
+        ("Stumpage ($/ft3)", 12, None),
+    ],
+)
+def test_prices_that_would_inflate_the_money_get_a_caution(
+    files, tmp_path, read_report, header, price, caution
+):
+    (tmp_path / "prices.csv").write_text(f"species,{header}\nother,{price}\n")
+    plan = fl.plan_harvest(files / "cruise.csv", prices=tmp_path / "prices.csv", units="us", **QUICK)
+    text = read_report(plan.save(tmp_path / "plan").parent).text
+    assert len(re.findall("name no unit|road or the mill", text)) == bool(caution)
+    assert caution is None or caution in text
