@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from forestlib.checks import Floats
-from forestlib.inputs.prices import grade_key
+from forestlib.inputs.prices import PriceList, grade_key
 from forestlib.plan.market import Market
 from forestlib.plan.stock import Stock
 from forestlib.units import INCH
@@ -13,6 +13,15 @@ from forestlib.units import INCH
 AMOUNTS = ["stems", "cut_stems", "cut_volume"]
 SLIVER = 0.049  # a smaller share is not worth a line; it comes from regrouping into 2-inch classes
 MOST_LINES = 22  # that the marking sheet holds, with room to tally
+# From the best. AGS and UGS are acceptable and unacceptable growing stock.
+GRADES = (
+    "a i veneer prime excellent",
+    "b ii ags acceptable good sawlog sawtimber",
+    "c iii fair",
+    "d iv ugs unacceptable poor",
+    "e v pulp pulpwood firewood",
+    "f",
+)
 
 
 def poor_first(market: Market, harvest: Floats) -> pd.DataFrame:
@@ -35,18 +44,30 @@ def poor_first(market: Market, harvest: Floats) -> pd.DataFrame:
 
 
 def _ranks(market: Market) -> pd.Series:
-    """A number for each tree's quality, lowest for the poorest: by its grade's price, or as 1, 2, 3 and A, B, C."""
-    trees, prices = market.stock.trees, market.buyer.prices.grades
-    grades = trees["grade"].map({grade: grade_key(grade) for grade in trees["grade"].unique()})
-    ordered = sorted(grade for grade in grades.unique() if len(grade) == 1)
-    ranks = {grade: -1.0 - place for place, grade in enumerate(ordered)}
-    if prices:
-        means = {
-            grade: np.mean([each.mean() for _, each in own.curves.values()]) for grade, own in prices.items()
-        }
-        ranks |= means
-    middling = np.median(list(ranks.values()) or [0])
-    return grades.map(ranks).fillna(middling).where(~trees["cull"], -np.inf)
+    """A number for each tree's quality, lowest for the poorest: by what its grade is paid, and then by its name."""
+    trees, prices = market.stock.trees, market.buyer.prices
+    keys = {grade: grade_key(grade) for grade in trees["grade"].unique()}
+    places = pd.Series({key: _place(key) for key in keys.values()}, dtype=float)
+    places = places.fillna(places.median()).fillna(0)
+    merits = {key: (_premium(prices, key), -place) for key, place in places.items()}
+    order = sorted(set(merits.values()))
+    ranks = {grade: float(order.index(merits[key])) for grade, key in keys.items()}
+    return trees["grade"].map(ranks).where(~trees["cull"], -np.inf)
+
+
+def _premium(prices: PriceList, grade: str) -> float:
+    """How much more the list pays for that `grade` than for a tree of the same species and size without one."""
+    if grade not in prices.grades:
+        return 0.0
+    curves = prices.grades[grade].curves.items()
+    return float(np.mean([np.mean(own - prices(species, sizes)) for species, (sizes, own) in curves]))
+
+
+def _place(grade: str) -> float | None:
+    """A grade's place from the best, if its name tells: 1, 2, 3; A, B, C; I, II, III; or a usual word."""
+    if grade.isdecimal():
+        return int(grade)
+    return next((place for place, names in enumerate(GRADES, 1) if grade in names.split()), None)
 
 
 def by_class(marked: pd.DataFrame, stock: Stock) -> pd.DataFrame:

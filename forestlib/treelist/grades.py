@@ -11,6 +11,7 @@ from forestlib.treelist.layout import Draft, Layout, code, meets_any
 from forestlib.treelist.questions import role_choice
 
 _CULL = re.compile(r"(rough|rotten|live)?cull(tree)?s?")
+_PULP = re.compile(r"pulp(wood)?|(fire|fuel|cord)wood|(industrie|brenn)holz")
 
 
 def read_grades(draft: Draft) -> Draft:
@@ -29,7 +30,7 @@ def read_grades(draft: Draft) -> Draft:
 
 
 def _find_culls(layout: Layout) -> list[str]:
-    """A column of yes and no called cull, the word in any column, or FIA's tree classes."""
+    """A column of yes and no called cull, the word in any column, a grade of pulp, or FIA's tree classes."""
     entries = []
     for header in layout.unused + layout.roles.get("grade", []):
         texts = pd.unique(layout.table.cells[header].to_numpy())
@@ -44,4 +45,8 @@ def _find_culls(layout: Layout) -> list[str]:
             layout.guess(header, text, role_choice("If not", "cull", "none"))
         else:
             entries += [f"{header}={text}" for text in np.sort(texts) if _CULL.fullmatch(key(text))]
+            if pulp := [text for text in np.sort(texts) if _PULP.fullmatch(key(text))]:
+                entries += [f"{header}={text}" for text in pulp]
+                text = f"A tree with {pulp[0]!r} under {header!r} counts as a cull: it gives no sawlog."
+                layout.guess(header, text, role_choice("If it may", "cull", "none"))
     return entries

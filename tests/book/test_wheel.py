@@ -41,7 +41,10 @@ def test_wheel_runs_every_command_and_builds_its_own_book(programs, tmp_path):
     plots.to_csv(tmp_path / "plots.csv", index=False)
     (tmp_path / "plan.yaml").write_text("{trees: plots.csv, plot_area: 0.1, cycle: 30}")
     forestlib("run", "harvest_plan", "-f", "plan.yaml", "--out", "plan")
-    assert pd.read_excel(tmp_path / "plan/plan.xlsx", "Plan")["Volume cut (m³/ha)"].sum() > 100
+    assert (
+        pd.read_excel(tmp_path / "plan/plan.xlsx", "Plan", engine="openpyxl")["Volume cut (m³/ha)"].sum()
+        > 100
+    )
 
     (tmp_path / "class.csv").write_text("id\ns1\n")
     forestlib(

@@ -26,6 +26,26 @@ def test_no_good_stem_goes_while_a_poorer_one_of_its_class_stays(graded):
         assert (cell["share"][cell["quality"] < best_felled] > 1 - 1e-9).all()
 
 
+@pytest.mark.parametrize(
+    ("good", "poor", "prices"),
+    [
+        ("1", "3", "3,40\n,60"),  # only the poor grade has a price of its own
+        ("2", "10", ",60"),
+        ("AGS", "UGS", ",60"),
+        ("II", "III", ",60"),
+        ("Grade B", "Grade C", ",60"),
+        ("3", "1", "3,90\n1,40"),  # here the higher number is the better
+        ("choice", "common", "choice,90\n,40"),
+    ],
+)
+def test_the_poorer_grade_goes_first_however_it_is_called(cruise, tmp_path, good, poor, prices):
+    (tmp_path / "prices.csv").write_text(f"grade,price\n{prices}\n")
+    trees = cruise.assign(grade=np.where(np.arange(len(cruise)) % 2, good, poor))
+    market = fl.plan_harvest(trees, prices=tmp_path / "prices.csv").market
+    felled = marking.poor_first(market, 0.2 * market.stock.stems).groupby("grade")["cut_stems"].sum()
+    assert felled[poor] > 3 * felled[good]
+
+
 def test_the_first_cut_brings_what_its_marked_trees_do(graded):
     revenue = graded.marked["cut_volume"] @ graded.market.trees["price"]
     assert graded.to_frame()["income"][0] == pytest.approx(revenue - graded.market.fixed_cost)

@@ -237,6 +237,13 @@ def test_parts_of_trees_and_plots_of_other_sizes_are_pointed_out(column, words, 
     assert account.figures["stems"] == pytest.approx(stems)
 
 
+@pytest.mark.parametrize("header", ["Grade", "Product"])
+def test_a_tree_that_is_graded_as_pulp_gives_no_sawlog(header):
+    trees = TREES.assign(**{header: np.where(FIFTH, "Pulpwood", "Sawlog")})
+    assert fl.read_trees(trees)["cull"].tolist() == FIFTH.tolist()
+    assert "cull" not in fl.read_trees(trees, {"cull": "none"})
+
+
 def test_giants_can_be_vouched_for():
     inventory = Inventory(TREES.assign(dbh_cm=SIZES + 120), plot_area="0.5 ha", diameter_unit="cm")
     assert "hardly any forest" in inventory.inspect().doubts[0]
