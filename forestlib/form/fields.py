@@ -11,6 +11,8 @@ import ipywidgets as widgets
 
 from forestlib.checks import InputError
 from forestlib.inputs.parameters import Parameter, as_written
+from forestlib.treelist.source import side_files
+from forestlib.wording import listing
 
 LARGEST = 100_000_000  # bytes of one upload
 
@@ -113,7 +115,7 @@ class Field(widgets.VBox):
     def _store(self, files: Mapping[str, bytes]) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)
         self._folder.mkdir()
-        names = [re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", name).lstrip(".")[-60:] or "file" for name in files]
+        names = list(map(_safe_name, files))
         self.files, self._refusal = [self._folder / name for name in names], ""
         for path, content in zip(self.files, files.values(), strict=True):
             path.write_bytes(content)
@@ -156,9 +158,26 @@ class Field(widgets.VBox):
         if self._refusal:
             raise InputError(self._refusal)
         if self.files:
-            return self._folder if self._is_folder else max(self.files, key=lambda path: path.stat().st_size)
+            return self._folder if self._is_folder else _main_file(self.files)
         if not (typed := self.control.value.strip()):
             return None
         if self.parameter.names_file(self.parameter.read(typed)):
             raise InputError(f"{typed!r} is no number. Type one, or choose a file.")
         return typed
+
+
+def _safe_name(name: str) -> str:
+    plain = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", name)
+    return plain.encode(errors="replace")[-150:].decode(errors="ignore").lstrip(".") or "file"
+
+
+def _main_file(files: list[Path]) -> Path:
+    """The one of `files` that holds the trees. Any others must be its inventory's tables of plots."""
+    for path in files:
+        if len(side_files(path)) == len(files) - 1:
+            return path
+    raise InputError(
+        f"Only one of {listing(path.name for path in files)} could be read. Choose one, or put all the trees into "
+        "one table, with a column plot. An inventory's own tables of plots must be named alike, as RI_PLOT.csv is "
+        "for RI_TREE.csv."
+    )

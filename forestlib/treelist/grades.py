@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from forestlib.tables.words import NO, YES, key
-from forestlib.treelist.layout import Draft, Layout, code, meets_any
+from forestlib.treelist.layout import Draft, Layout, Mask, code, meets_any
 from forestlib.treelist.questions import role_choice
+from forestlib.units import INCH, show
 
+SAWN_FROM = 12 * INCH  # cm
 _CULL = re.compile(r"(rough|rotten|live)?cull(tree)?s?")
 _PULP = re.compile(r"pulp(wood)?|(fire|fuel|cord)wood|(industrie|brenn)holz")
 
@@ -22,15 +24,34 @@ def read_grades(draft: Draft) -> Draft:
             layout["grade"], lambda text: re.sub(r"^(\d+)[.,]0$", r"\1", text) if code(text) else ""
         )
         result["grade"] = pd.Series(grades, table.cells.index, object)
-    if "cull" not in layout.named and not layout.dialect and (entries := _find_culls(layout)):
-        layout.roles["cull"] = entries
-    if "cull" in layout:
-        result["cull"] = meets_any(layout, "cull")
+    pulp = np.zeros(len(table.cells), dtype=bool)
+    if "cull" not in layout.named and not layout.dialect:
+        pulp = _large_pulp(draft)
+        if entries := _find_culls(layout):
+            layout.roles["cull"] = entries
+    if "cull" in layout or pulp.any():
+        result["cull"] = meets_any(layout, "cull") | pulp
     return replace(draft, rows=draft.rows.assign(**result))
 
 
+def _large_pulp(draft: Draft) -> Mask:
+    """The trees that are listed as pulp though they are thick enough to saw. A thin one may yet become a sawlog."""
+    layout, large = draft.layout, (draft.rows["dbh_cm"] >= SAWN_FROM).to_numpy()
+    for header in layout.roles.get("grade", []) + layout.unused:
+        texts = layout.table.cells[header]
+        found = (
+            large
+            & texts.isin([text for text in texts.unique()[:30] if _PULP.fullmatch(key(text))]).to_numpy()
+        )
+        if found.any():
+            text = f"A tree of {show('size', SAWN_FROM)} or more that {header!r} calls pulp counts as a cull."
+            layout.guess(header, text, role_choice("If not", "cull", "none"))
+            return found
+    return np.zeros(len(large), dtype=bool)
+
+
 def _find_culls(layout: Layout) -> list[str]:
-    """A column of yes and no called cull, the word in any column, a grade of pulp, or FIA's tree classes."""
+    """A column of yes and no called cull, the word in any column, or FIA's tree classes."""
     entries = []
     for header in layout.unused + layout.roles.get("grade", []):
         texts = pd.unique(layout.table.cells[header].to_numpy())
@@ -45,8 +66,4 @@ def _find_culls(layout: Layout) -> list[str]:
             layout.guess(header, text, role_choice("If not", "cull", "none"))
         else:
             entries += [f"{header}={text}" for text in np.sort(texts) if _CULL.fullmatch(key(text))]
-            if pulp := [text for text in np.sort(texts) if _PULP.fullmatch(key(text))]:
-                entries += [f"{header}={text}" for text in pulp]
-                text = f"A tree with {pulp[0]!r} under {header!r} counts as a cull: it gives no sawlog."
-                layout.guess(header, text, role_choice("If it may", "cull", "none"))
     return entries

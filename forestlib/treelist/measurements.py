@@ -139,6 +139,8 @@ def read_sizes(draft: Draft) -> Draft:
         if not stated:
             other = {"height": ("ft", "m"), "volume": ("ft3", "m3")}[role][unit not in ("m", "m3")]
             _guess_unit(layout, role, unit, other)
+        if role == "height" and units[unit] == FOOT and role not in layout.named:
+            _doubt_logs(layout, values[known])
         result[name] = values * units[unit]
     us = [
         header for header, unit in layout.found.units.items() if _US.search(unit) and header != layout["dbh"]
@@ -146,6 +148,15 @@ def read_sizes(draft: Draft) -> Draft:
     if us and not draft.sizes.unit:
         _ask_inches(layout, f"{us[0]!r} is in {layout.found.units[us[0]]}, so it may be in inches")
     return replace(draft, rows=draft.rows.assign(**result))
+
+
+def _doubt_logs(layout: Layout, feet: Floats) -> None:
+    """Point out heights that go in half logs of 8 ft, as those to the top of the last log do."""
+    if len(feet) >= 10 and np.mean(feet % 8 == 0) > 0.9 and (feet % 10).any():
+        doubt = "goes in steps of 8 ft, as merchantable heights do. Volumes need whole heights, or come out too low."
+        logs = role_choice("If they are merchantable", "height", "none")
+        whole = role_choice("If each is the whole tree's", "height", layout["height"])
+        layout.doubt(layout["height"], doubt, logs, whole)
 
 
 def _check_slenderness(layout: Layout, heights: Floats, diameters: Floats, unit: str) -> None:

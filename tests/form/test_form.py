@@ -51,6 +51,19 @@ def test_a_parameter_file_cannot_name_a_file_on_the_server(form):
     assert form.values()["trees"].parent.name == "trees"
 
 
+def test_no_uploaded_file_is_passed_over(form):
+    trees = form.fields["trees"]
+    trees.take({"plot 1.csv": b"dbh\n30\n", "plot 2.csv": b"dbh\n30\n40\n"})
+    assert "trees" not in form.values() and "Only one of" in trees.message.value
+    long = "NEON.D16.WREF.DP1.10098.001.vst_{}.2017-09.basic.20210123T023002Z.csv"
+    files = {
+        long.format("perplotperyear"): b"plotID\n1\n2\n3\n",
+        long.format("apparentindividual"): b"dbh\n9\n",
+    }
+    trees.take(files)
+    assert form.values()["trees"].name == long.format("apparentindividual")
+
+
 def test_choosing_a_columns_role_and_unit_changes_the_figures(form):
     def above(header):
         (column,) = (

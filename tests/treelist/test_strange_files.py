@@ -238,10 +238,19 @@ def test_parts_of_trees_and_plots_of_other_sizes_are_pointed_out(column, words, 
 
 
 @pytest.mark.parametrize("header", ["Grade", "Product"])
-def test_a_tree_that_is_graded_as_pulp_gives_no_sawlog(header):
+def test_a_thick_tree_that_is_graded_as_pulp_is_a_cull(header):
     trees = TREES.assign(**{header: np.where(FIFTH, "Pulpwood", "Sawlog")})
-    assert fl.read_trees(trees)["cull"].tolist() == FIFTH.tolist()
+    assert fl.read_trees(trees)["cull"].tolist() == (FIFTH & (SIZES > 30.48)).tolist()
     assert "cull" not in fl.read_trees(trees, {"cull": "none"})
+
+
+def test_heights_in_half_logs_are_pointed_out():
+    whole = 40 + 2 * INCHES["DBH"]
+    assert not Inventory(TREES.assign(Ht_ft=whole // 5 * 5), **PLOT).inspect().doubts
+    inventory = Inventory(TREES.assign(Ht_ft=whole // 16 * 8), **PLOT)
+    assert "merchantable" in inventory.inspect().doubts[0]
+    account = answered(inventory, "If they are")
+    assert "height" not in account.figures and not account.doubts
 
 
 def test_giants_can_be_vouched_for():
