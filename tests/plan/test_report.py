@@ -135,3 +135,9 @@ def test_prices_that_would_inflate_the_money_get_a_caution(
     text = read_report(plan.save(tmp_path / "plan").parent).text
     assert len(re.findall("name no unit|road or the mill", text)) == bool(caution)
     assert caution is None or caution in text
+
+
+def test_the_first_page_says_when_no_death_was_recorded(plots, sustained):
+    last = ~plots.duplicated(["plot", "tree"], keep="last") & (plots["year"] < plots["year"].max())
+    plan = fl.plan_harvest(plots.assign(removed=last), cycle=30, bootstrap_samples=0)
+    assert "record no death" in plan._repr_html_() and "record no death" not in sustained.text
