@@ -33,11 +33,12 @@ MARKS = (
     "cull",
 )  # also as `header=value`
 TALLIES = {"species_counts": "species", "plot_counts": "plot", "year_counts": "year"}
+LISTS = {"species_dbh": "species", "plot_dbh": "plot", "stem_dbh": "stem"}
 GROWTH = ("diameter_growth", "radial_growth", "rings", "earlier_dbh", "growth_years")
 _OTHERS = ("dbh_unit", "days_since_1960", "forest_share", "fill_down", "ignore")
-ROLES = tuple(dict.fromkeys(["dbh", "stand", *vocabulary.NAMES, *MARKS, *TALLIES, *GROWTH, *_OTHERS]))
+ROLES = tuple(dict.fromkeys(["dbh", "stand", *vocabulary.NAMES, *MARKS, *TALLIES, *LISTS, *GROWTH, *_OTHERS]))
 _NAMING = ("plot", "subplot", "tree", "stem", "species", "survey", "year")
-_JOINED = ("dbh", *_NAMING, "status", "fill_down", "ignore", *MARKS, *TALLIES)
+_JOINED = ("dbh", *_NAMING, "status", "fill_down", "ignore", *MARKS, *TALLIES, *LISTS)
 _EXTRAS = ("height", "volume", "measuring_height", "grade")  # a file is never refused for these
 # A known inventory has many columns with usual names and other meanings. These can only be a user's additions.
 _ADDED = ("plot", "year", "species", "plot_area", "stems_per_ha", "dead", "removed", "height", "volume")
@@ -101,6 +102,8 @@ def find_columns(source: Source) -> Layout:
     stands = [h for h in table.cells if vocabulary.rank("plot", h) == 1 and h not in roles.get("ignore", [])]
     if stands and "stand" not in named:
         roles["stand"] = stands[:1]  # which may be the plot as well
+    if layout.roles.keys() & LISTS:
+        return layout
     if classes := class_headers(layout):  # the corner of such a sheet may say DBH, above the species
         free = [h for h in free if h not in classes and any(map(read_number, table.cells[h].head(50)))]
     if "dbh" not in layout:
@@ -160,6 +163,8 @@ def _only(layout: Layout, role: str, options: list[str]) -> list[str]:
         if role in ("plot", "tree", "species"):
             choices.append(role_choice("If they name it together", role, options))
         text = f"{layout.table.name}: the columns {listing(map(repr, options))} could each be the {role}."
+        if role == "dbh" and options[1].startswith(f"{options[0]} (column "):
+            text += " If the list goes on beside itself, no answer reads all of it: put its parts under each other."
         for header in options[1:]:
             layout.roles.setdefault("ignore", []).append(header)
         layout.ask(Question(text, tuple(choices), column=options[0]))
@@ -205,11 +210,12 @@ def class_headers(layout: Layout) -> dict[str, str]:
 
 def _where_are_the_diameters(layout: Layout, source: Source) -> Question:
     """Offer each column of numbers that has no other role, on this sheet and on the others."""
-    choices, table = [], layout.table
+    choices, table, numeric = [], layout.table, []
     for page in (table, *source.other_tables()):
         for header in (header for header in page.cells if not vocabulary.known(header)):
             texts = page.cells[header][~page.missing(header)].head(50)
             if len(texts) and sum(bool(read_number(text)) for text in texts) > 0.8 * len(texts):
+                numeric += [header] if page is table else []
                 place = f" on the sheet {page.sheet!r}" if table.other_sheets else ""
                 sheet = {"sheet": page.sheet} if table.other_sheets else {}
                 choices.append(
@@ -223,7 +229,13 @@ def _where_are_the_diameters(layout: Layout, source: Source) -> Question:
         text += f" That is the sheet {table.sheet!r}; it also has {listing(map(repr, table.other_sheets))}."
     if all(map(read_number, table.cells.columns)) or not choices:
         return Question(f"{text} If that row is no header, add one.")
-    return Question(text, tuple(choices[:12]))
+    several = [header for header in layout.unused if header in numeric or table.missing(header).all()]
+    lists = [
+        role_choice(f"If each of these lists the trees of one {across}", role, several)
+        for role, across in LISTS.items()
+        if numeric[1:] and across != "stem" and across not in layout
+    ]
+    return Question(text, (*choices[:12], *lists))
 
 
 def _query(layout: Layout, role: str) -> None:

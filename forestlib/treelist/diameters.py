@@ -281,28 +281,20 @@ def _check_crossing(draft: Draft, readers: list[Diameters]) -> None:
     ordered = {reader.header.reading for reader in readers} == {"min", "max"}
     later = not ordered and np.sum(second > first) >= max(3, 0.8 * len(first))
     apart = len(first) > 0 and np.median(abs(second - first) / (second + first)) > 0.125
-    names = listing(map(repr, headers))
+    names, stems = listing(map(repr, headers)), role_choice("If each is a stem", "stem_dbh", headers)
     if "dbh" in layout.named or layout.dialect:
         layout.note(f"the columns {names} were averaged, as crossed diameters.")
     elif later or apart or len(headers) > 2:
         years = ", ".join(f'"{header}": {2005 + 10 * i}' for i, header in enumerate(headers))
         text = (
             f"{layout.table.name}: the columns {names} may be crossed diameters, surveys or stems. If they are "
-            f"surveys, give their years as {called('survey_years')}, in the form {{{years}}}. If they are stems, "
-            "give each a row of its own."
+            f"surveys, give their years as {called('survey_years')}, in the form {{{years}}}."
         )
-        choices = [role_choice("To average them", "dbh", headers)]
+        choices = [role_choice("To average them", "dbh", headers), stems]
         choices += [role_choice(f"To use only {header!r}", "dbh", header) for header in headers]
         layout.ask(Question(text, tuple(choices), fields=("survey_years",)))
     else:
-        text = f"The columns {names} were averaged, as crossed diameters."
-        if len(first) < draft.sizes.measured.sum() / 2:
-            more = (second**2).sum() / np.nansum(draft.rows["dbh_cm"] ** 2)
-            text += (
-                f" Few trees have both: if {headers[1]!r} is a second stem, give it a row of its own, which adds "
-                f"about {more:.0%} to the measured basal area."
-            )
-        layout.guess(headers[1], text)
+        layout.guess(headers[1], f"The columns {names} were averaged, as crossed diameters.", stems)
 
 
 def _units_of_rows(layout: Layout) -> pd.Series | None:

@@ -10,6 +10,7 @@ from forestlib import checks
 from forestlib.checks import InputError
 from forestlib.tables.encodings import FilePath
 from forestlib.treelist.columns import Named, find_columns, read_roles
+from forestlib.treelist.diameter_lists import stack_diameters
 from forestlib.treelist.diameters import check_diameters, read_diameters
 from forestlib.treelist.grades import read_grades
 from forestlib.treelist.inventories import add_side_tables, apply_inventory_rules
@@ -130,7 +131,7 @@ def read_tree_list(path: FilePath | pd.DataFrame, given: Options) -> TreeList:
     layout = find_columns(add_side_tables(source))
     trees = None
     try:
-        layout = keep_trees(unfold_tally(count_strokes(layout)))
+        layout = keep_trees(unfold_tally(count_strokes(stack_diameters(layout))))
         draft = read_diameters(layout)
         for stage in STAGES:
             draft = stage(draft)

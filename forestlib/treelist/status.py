@@ -137,11 +137,9 @@ def read_fates(draft: Draft) -> Draft:
             if (rows := unexplained & (said == fate)).any():
                 add(fate, rows)
                 layout.guess(column, f"Rows without a diameter are taken as {fate} where {column!r} says so.")
-    labels = [] if told or layout.dialect else layout.headers("species") + layout.headers("grade")
-    for column in labels:
-        snags = table.each(
-            column, lambda text: not _SNAG.isdisjoint(words(text)) and fate_of(text) != "alive"
-        )
+    labels = [header for role in ("species", "grade", "height") for header in layout.headers(role)]
+    for column in [] if told or layout.dialect else labels:
+        snags = table.each(column, _names_snag)
         if snags.any():
             add("dead", snags.astype(bool))
             otherwise = role_choice("If they live", "dead", "none")
@@ -150,6 +148,10 @@ def read_fates(draft: Draft) -> Draft:
         add("removed", found["stump"])
         found["dead"] = found.get("dead", np.False_) & ~found["stump"]
     return replace(draft, rows=draft.rows.assign(**found))
+
+
+def _names_snag(text: str) -> bool:
+    return "†" in text or not _SNAG.isdisjoint(words(text)) and fate_of(text) != "alive"
 
 
 def read_status(layout: Layout, column: str, measured: Mask, wanted: Mask | bool = True) -> NDArray:

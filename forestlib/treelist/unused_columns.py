@@ -38,7 +38,7 @@ _CROWN = re.compile(r"(live)?crown(ratio|class|pct)?|l?cr|crratio")
 _LIFELESS = {r"(live)?crown(ratio|pct)|l?cr|crratio": "0", r"kraft\w*|baumklasse|soz\w*": "5b"}
 _STRATUM = re.compile(r"(strat(um|a|e|o)|estrato)(id|no|nr|code|name)?")
 _NESTED = re.compile(
-    r"(micro|macro|sub|small|large|sapling)plot|nest\w*|inner|outer|prism|(\w*circle|\w*kreis)"
+    r"(micro|macro|sub|small|large|sapling)plot|nest\w*|inner|outer|prism|\w*(circle|kreis)|sampl\w*|intensity"
 )
 _AREA = re.compile(r"r|rad|radie|radius|radio|rayon|circle|kreis|area|flache|superficie|surface")
 _PLOT = re.compile(
@@ -97,7 +97,8 @@ def judge_unused(draft: Draft) -> Draft:
     if layout.dialect or follows_trees:
         return draft  # a table of diameter by age has no plot to add up
     living = ~rows.filter(["dead", "removed", "outside"]).any(axis=1).to_numpy()
-    doubted = {doubt.column for doubt in layout.found.doubts}
+    doubted = {doubt.column for doubt in layout.found.doubts} | set(_doubt_further_stems(draft))
+    _doubt_missing_plots(layout, draft.rows)
     for column in (column for column in columns if column.header not in doubted):
         _query_status(draft, rows, living, column)
         if "tree" not in layout.named | set(rows):
@@ -112,6 +113,39 @@ def judge_unused(draft: Draft) -> Draft:
             if not layout.is_asked(column.header) and not column.called(_DESCRIBES):
                 _doubt(layout, rows, living, column)
     return draft
+
+
+def _doubt_further_stems(draft: Draft) -> list[str]:
+    """Point out, and return, the columns of diameters that are numbered from the first one on."""
+    layout = draft.layout
+    if draft.sizes.wide or "dbh" in layout.named:
+        return []
+    first = re.sub(r"\d", "", words(layout["dbh"])[0]) if words(layout["dbh"]) else ""
+    numbered = {
+        h: re.fullmatch(rf"{first}(cm|mm|in)?(stem)?(\d\d?)(cm|mm|in)?", key(h)) for h in layout.unused
+    }
+    further = [h for h, match in numbered.items() if match and not layout.table.missing(h).all()]
+    if any(match and int(match[3]) == 2 for match in numbered.values()) and further:
+        doubt = "is not used. If it and its like are further stems, the stand has more than this report says."
+        stems = role_choice("If each is a stem", "stem_dbh", [*layout.roles["dbh"], *further])
+        layout.doubt(further[0], doubt, stems, role_choice("If not", "ignore", further))
+        return further
+    return []
+
+
+def _doubt_missing_plots(layout: Layout, rows: pd.DataFrame) -> None:
+    """Point out a few gaps among plots that are numbered from 1. A plot without a tree is often left unwritten."""
+    names = rows["plot"].unique() if "plot" in rows and "plot" not in layout.named else []
+    numbers = {int(name) for name in names if name.isdecimal() and len(name) < 5}
+    counted_up = 1 in numbers and len(names) == len(numbers) < max(numbers) <= 1.5 * len(numbers)
+    # Where every plot has many trees, an empty one is unlikely.
+    if counted_up and rows["plot"].value_counts().min() <= 10:
+        gaps = sorted(set(range(1, max(numbers))) - numbers)
+        doubt = (
+            f"lacks {listing(gaps)}. If such a plot was visited and held no tree, the stand has up to "
+            f"{len(gaps) / max(numbers):.0%} less: give it a row, with nothing but its number."
+        )
+        layout.doubt(layout["plot"], doubt, role_choice("If no plot is missing", "plot", layout["plot"]))
 
 
 def _query_restarts(layout: Layout, rows: pd.DataFrame, columns: list[Unused]) -> None:
@@ -169,6 +203,7 @@ def _query_status(draft: Draft, rows: pd.DataFrame, living: Mask, column: Unused
         layout.ask(codes_question(layout, header, f"may tell living trees from dead ones: {sign}."))
     elif "dead" not in rows:
         _doubt_lifeless(layout, living, column)
+        _doubt_remarks(layout, header, texts)
 
 
 def _doubt_lifeless(layout: Layout, living: Mask, column: Unused) -> None:
@@ -180,6 +215,20 @@ def _doubt_lifeless(layout: Layout, living: Mask, column: Unused) -> None:
             doubt = f"is {value} for {counted(found.sum(), 'tree')}. They count as alive, and may be dead."
             dead = role_choice("If they are dead", "dead", f"{header}={value}")
             layout.doubt(header, doubt, dead, *role_choices(header, "ignore"))
+
+
+def _doubt_remarks(layout: Layout, header: str, texts: NDArray) -> None:
+    """Point out the longer remarks that speak of death, unless it is that of a part of the tree."""
+    said = {text: words(text) for text in texts[:1000] if text.count(" ") > 2}
+    deadly = [
+        t
+        for t, own in said.items()
+        if {"dead", "died"} & {*own} and not any(map(_PART_OF_TREE.fullmatch, own))
+    ]
+    if deadly:
+        dead = role_choice("If such trees are dead", "dead", [f"{header}={text}" for text in deadly[:FEW]])
+        doubt = f"says {deadly[0]!r:.80} of a tree that counts as alive."
+        layout.doubt(header, doubt, dead, *role_choices(header, "ignore"))
 
 
 def _deadly_texts(header: str, texts: NDArray) -> list[str]:
@@ -265,8 +314,12 @@ def _query_groups(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
     if not 1 < len(texts) <= len(rows) / 2 or _within_visits(rows, codes):
         return
     sized = not settled & {*COUNTS, "basal_area_factor", "plot_area", "plot_radius"} and len(texts) <= 5
-    if sized and column.called(_AREA) and _by_size(rows, codes):
-        layout.ask_role(header, "changes with the diameter, as a plot's size may", "plot_radius", "plot_area")
+    if sized and column.called(_AREA) and all(map(read_number, texts)) and _by_size(rows, codes):
+        doubt = (
+            "changes with the diameter, as a plot's size may. If it only numbers the circles, ignore it and give "
+            f"{called('plot_radii')}"
+        )
+        layout.ask_role(header, doubt, "plot_radius", "plot_area")
     elif sized and any(_NESTED.fullmatch(key(text)) for text in [header, *texts]) and _by_size(rows, codes):
         doubt = (
             "parts small trees from large ones. If they were counted on plots of different sizes, every figure "

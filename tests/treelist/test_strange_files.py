@@ -259,9 +259,63 @@ def test_giants_can_be_vouched_for():
     assert not answered(inventory, "such giants").doubts
 
 
-def test_a_second_diameter_of_few_trees_may_be_a_second_stem():
-    trees = TREES.assign(dbh_cm=20.0, dbh2_cm=np.where(FIFTH, 20.0, np.nan))
-    assert "adds about 20%" in " ".join(Inventory(trees, **PLOT).inspect().guesses)
+@pytest.mark.parametrize("named", [{}, {"tree": range(40)}])
+def test_further_stems_in_columns_of_their_own_can_be_counted(named):
+    second, third = np.where(FIFTH, 20.0, np.nan), np.where(np.arange(40) == 2, 15.0, np.nan)
+    trees = TREES.assign(**named, height_m=20 + SIZES / 5, dbh2=second, dbh3=third)
+    account = answered(Inventory(trees, **PLOT), "each is a stem")
+    assert sorted(account.trees["dbh_cm"]) == sorted([*SIZES, *[20] * 8, 15])
+    assert (account.figures["stems"], account.trees["height_m"].count(), account.doubts) == (245, 40, ())
+
+
+def test_two_diameters_that_were_averaged_say_how_to_count_them_as_stems():
+    trees = TREES.assign(dbh2_cm=np.where(FIFTH, SIZES - 1, np.nan))
+    assert '{"stem_dbh": ["dbh_cm", "dbh2_cm"]}' in " ".join(Inventory(trees, **PLOT).inspect().guesses)
+    assert len(fl.read_trees(trees, {"stem_dbh": ["dbh_cm", "dbh2_cm"]})) == 48
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "stems"),
+    [
+        ("Plot 1,Plot 2,Plot 3,Plot 4\n31.5,22,40.2,\n28,35.1,,\n,44,,\n", "one plot", 6 / 0.04),
+        ("No,beech,fir,oak\n1,31.5,22,40.2\n2,28,35.1,\n3,,44,\n", "one species", 6 / 0.01),
+    ],
+)
+def test_a_column_of_diameters_for_each_plot_or_species_loses_none(tmp_path, text, words, stems):
+    account = answered(Inventory(written(tmp_path, text), "100 m2"), words)
+    assert sorted(account.trees["dbh_cm"].dropna()) == [22, 28, 31.5, 35.1, 40.2, 44]
+    assert account.figures["stems"] == pytest.approx(stems)
+
+
+@pytest.mark.parametrize(
+    ("column", "words"),
+    [
+        ({"species": np.where(FIFTH, "oak †", "oak")}, ""),
+        ({"height": np.where(FIFTH, "dead", (15 + SIZES // 4).astype(str))}, ""),
+        ({"notes": np.where(FIFTH, "seems to have died last year", "has a few dead branches")}, "are dead"),
+    ],
+)
+def test_a_death_is_seen_wherever_it_is_written(column, words):
+    assert answered(Inventory(TREES.assign(**column), **PLOT), words).figures["stems"] == 160
+
+
+def test_a_list_that_goes_on_beside_itself_is_told_to_be_stacked(tmp_path):
+    with pytest.raises(fl.InputError, match="put its parts under each other"):
+        fl.read_trees(written(tmp_path, "species,dbh,species,dbh\noak,31,ash,22\nelm,28,oak,40\n"))
+
+
+def test_gaps_among_numbered_plots_may_be_empty_plots():
+    trees = TREES.replace({"plot": {4: 5}})
+    assert "lacks 4. If such a plot" in Inventory(trees, **PLOT).inspect().doubts[0]
+    assert not answered(Inventory(trees, **PLOT), "no plot is missing").doubts
+    mended = Inventory(pd.concat([trees, pd.DataFrame({"plot": [4]})]), **PLOT).inspect()
+    assert (mended.figures["stems"], mended.doubts) == (160, ())
+
+
+@pytest.mark.parametrize("column", [{"circle": ["A", "B"]}, {"sample %": [25, 100]}])
+def test_a_mark_that_parts_small_trees_from_large_points_to_nested_plots(column):
+    marks = {header: np.where(SIZES < 25, *codes) for header, codes in column.items()}
+    assert "plot_radii" in Inventory(TREES.assign(**marks), **PLOT).inspect().doubts[0]
 
 
 def test_strata_of_plots_are_pointed_out_and_those_of_the_canopy_are_not():
