@@ -1,14 +1,16 @@
 """Diameters that stand side by side: a column for each plot, for each species, or for each stem of a tree."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from forestlib.tables.words import split_unit
+from forestlib.tables.words import key, split_unit, words
 from forestlib.treelist import vocabulary
 from forestlib.treelist.columns import LISTS
-from forestlib.treelist.layout import Layout, code
+from forestlib.treelist.layout import Draft, Layout, code
+from forestlib.treelist.questions import role_choice
 
 
 def stack_diameters(layout: Layout) -> Layout:
@@ -40,3 +42,21 @@ def stack_diameters(layout: Layout) -> Layout:
         roles["ignore"] = [*roles.get("ignore", []), label]
     cells = pd.concat(parts).sort_index(kind="stable").astype(object)
     return replace(layout, table=replace(table, cells=cells), roles=roles)
+
+
+def doubt_further_stems(draft: Draft) -> list[str]:
+    """Point out, and return, the columns of diameters that are numbered from the first one on."""
+    layout = draft.layout
+    if draft.sizes.wide or "dbh" in layout.named:
+        return []
+    first = re.sub(r"\d", "", words(layout["dbh"])[0]) if words(layout["dbh"]) else ""
+    numbered = {
+        h: re.fullmatch(rf"{first}(cm|mm|in)?(stem)?(\d\d?)(cm|mm|in)?", key(h)) for h in layout.unused
+    }
+    further = [h for h, match in numbered.items() if match and not layout.table.missing(h).all()]
+    if any(match and int(match[3]) == 2 for match in numbered.values()) and further:
+        doubt = "is not used. If it and its like are further stems, the stand has more than this report says."
+        stems = role_choice("If each is a stem", "stem_dbh", [*layout.roles["dbh"], *further])
+        layout.doubt(further[0], doubt, stems, role_choice("If not", "ignore", further))
+        return further
+    return []

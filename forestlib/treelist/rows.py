@@ -57,6 +57,8 @@ def read_names(draft: Draft) -> Draft:
             same = role_choice("If an empty cell repeats the one above", "fill_down", header)
             other = role_choice("If such rows are no trees of a plot", "omit", f"{header}=")
             raise layout.stop(Question(text, (same, other), column=header))
+    if not layout.dialect:
+        _doubt_missing_plots(layout, rows)
     if "species" in rows and (rows["species"][draft.sizes.measured] == "").mean() > 0.3:
         same = role_choice("If an empty cell repeats the one above", "fill_down", layout["species"])
         layout.doubt(layout["species"], "is empty for many trees, which so have no species.", same)
@@ -79,6 +81,21 @@ def read_names(draft: Draft) -> Draft:
             rows["clump"] = _names(layout, "subplot", "tree")
     texts = [name for name in ("stand", "species", "plot", "tree", "clump") if name in rows]
     return replace(draft, rows=rows.astype(dict.fromkeys(texts, object)))
+
+
+def _doubt_missing_plots(layout: Layout, rows: pd.DataFrame) -> None:
+    """Point out a few gaps among plots that are numbered from 1. A plot without a tree is often left unwritten."""
+    names = rows["plot"].unique() if "plot" in rows and "plot" not in layout.named else []
+    numbers = {int(name) for name in names if name.isdecimal() and len(name) < 5}
+    counted_up = 1 in numbers and len(names) == len(numbers) < max(numbers) <= 1.5 * len(numbers)
+    # Where every plot has many trees, an empty one is unlikely.
+    if counted_up and rows["plot"].value_counts().min() <= 10:
+        gaps = sorted(set(range(1, max(numbers))) - numbers)
+        doubt = (
+            f"lacks {listing(gaps)}. If such a plot was visited and held no tree, the stand has up to "
+            f"{len(gaps) / max(numbers):.0%} less: give it a row, with nothing but its number."
+        )
+        layout.doubt(layout["plot"], doubt, role_choice("If no plot is missing", "plot", layout["plot"]))
 
 
 def _names(layout: Layout, *roles: str) -> np.ndarray:

@@ -17,6 +17,7 @@ from forestlib.tables.dates import read_year
 from forestlib.tables.numbers import read_number
 from forestlib.tables.words import MISSING, NO, YES, key, words
 from forestlib.treelist.columns import COUNTS
+from forestlib.treelist.diameter_lists import doubt_further_stems
 from forestlib.treelist.layout import Draft, Layout, Mask, code, role_choices
 from forestlib.treelist.questions import role_choice
 from forestlib.treelist.stand_tables import class_width
@@ -97,8 +98,7 @@ def judge_unused(draft: Draft) -> Draft:
     if layout.dialect or follows_trees:
         return draft  # a table of diameter by age has no plot to add up
     living = ~rows.filter(["dead", "removed", "outside"]).any(axis=1).to_numpy()
-    doubted = {doubt.column for doubt in layout.found.doubts} | set(_doubt_further_stems(draft))
-    _doubt_missing_plots(layout, draft.rows)
+    doubted = {doubt.column for doubt in layout.found.doubts} | set(doubt_further_stems(draft))
     for column in (column for column in columns if column.header not in doubted):
         _query_status(draft, rows, living, column)
         if "tree" not in layout.named | set(rows):
@@ -113,39 +113,6 @@ def judge_unused(draft: Draft) -> Draft:
             if not layout.is_asked(column.header) and not column.called(_DESCRIBES):
                 _doubt(layout, rows, living, column)
     return draft
-
-
-def _doubt_further_stems(draft: Draft) -> list[str]:
-    """Point out, and return, the columns of diameters that are numbered from the first one on."""
-    layout = draft.layout
-    if draft.sizes.wide or "dbh" in layout.named:
-        return []
-    first = re.sub(r"\d", "", words(layout["dbh"])[0]) if words(layout["dbh"]) else ""
-    numbered = {
-        h: re.fullmatch(rf"{first}(cm|mm|in)?(stem)?(\d\d?)(cm|mm|in)?", key(h)) for h in layout.unused
-    }
-    further = [h for h, match in numbered.items() if match and not layout.table.missing(h).all()]
-    if any(match and int(match[3]) == 2 for match in numbered.values()) and further:
-        doubt = "is not used. If it and its like are further stems, the stand has more than this report says."
-        stems = role_choice("If each is a stem", "stem_dbh", [*layout.roles["dbh"], *further])
-        layout.doubt(further[0], doubt, stems, role_choice("If not", "ignore", further))
-        return further
-    return []
-
-
-def _doubt_missing_plots(layout: Layout, rows: pd.DataFrame) -> None:
-    """Point out a few gaps among plots that are numbered from 1. A plot without a tree is often left unwritten."""
-    names = rows["plot"].unique() if "plot" in rows and "plot" not in layout.named else []
-    numbers = {int(name) for name in names if name.isdecimal() and len(name) < 5}
-    counted_up = 1 in numbers and len(names) == len(numbers) < max(numbers) <= 1.5 * len(numbers)
-    # Where every plot has many trees, an empty one is unlikely.
-    if counted_up and rows["plot"].value_counts().min() <= 10:
-        gaps = sorted(set(range(1, max(numbers))) - numbers)
-        doubt = (
-            f"lacks {listing(gaps)}. If such a plot was visited and held no tree, the stand has up to "
-            f"{len(gaps) / max(numbers):.0%} less: give it a row, with nothing but its number."
-        )
-        layout.doubt(layout["plot"], doubt, role_choice("If no plot is missing", "plot", layout["plot"]))
 
 
 def _query_restarts(layout: Layout, rows: pd.DataFrame, columns: list[Unused]) -> None:
@@ -314,12 +281,14 @@ def _query_groups(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
     if not 1 < len(texts) <= len(rows) / 2 or _within_visits(rows, codes):
         return
     sized = not settled & {*COUNTS, "basal_area_factor", "plot_area", "plot_radius"} and len(texts) <= 5
-    if sized and column.called(_AREA) and all(map(read_number, texts)) and _by_size(rows, codes):
+    if sized and column.called(_AREA) and _by_size(rows, codes):
         doubt = (
-            "changes with the diameter, as a plot's size may. If it only numbers the circles, ignore it and give "
+            "changes with the diameter, as a plot's size may. If it only names the circles, ignore it and give "
             f"{called('plot_radii')}"
         )
-        layout.ask_role(header, doubt, "plot_radius", "plot_area")
+        layout.ask_role(
+            header, doubt, *(("plot_radius", "plot_area") if all(map(read_number, texts)) else ())
+        )
     elif sized and any(_NESTED.fullmatch(key(text)) for text in [header, *texts]) and _by_size(rows, codes):
         doubt = (
             "parts small trees from large ones. If they were counted on plots of different sizes, every figure "

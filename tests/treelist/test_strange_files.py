@@ -312,10 +312,14 @@ def test_gaps_among_numbered_plots_may_be_empty_plots():
     assert (mended.figures["stems"], mended.doubts) == (160, ())
 
 
-@pytest.mark.parametrize("column", [{"circle": ["A", "B"]}, {"sample %": [25, 100]}])
-def test_a_mark_that_parts_small_trees_from_large_points_to_nested_plots(column):
-    marks = {header: np.where(SIZES < 25, *codes) for header, codes in column.items()}
-    assert "plot_radii" in Inventory(TREES.assign(**marks), **PLOT).inspect().doubts[0]
+def test_a_mark_that_parts_small_trees_from_large_points_to_nested_plots():
+    small = SIZES < 25
+    sampled = TREES.assign(**{"sample %": np.where(small, 25, 100)})
+    assert "plot_radii" in Inventory(sampled, **PLOT).inspect().doubts[0]
+    circles = TREES.assign(circle=np.where(small, "A", "B"))
+    assert "ignore it and give plot_radii" in Inventory(circles, **PLOT).inspect().refusal
+    account = answered(Inventory(circles, plot_radii={"14": 10, "25": 20}), "no use")
+    assert account.figures["stems"] == pytest.approx(np.where(small, 100, 25).sum() / math.pi / 4)
 
 
 def test_strata_of_plots_are_pointed_out_and_those_of_the_canopy_are_not():
