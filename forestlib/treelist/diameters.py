@@ -302,9 +302,9 @@ def _units_of_rows(layout: Layout) -> pd.Series | None:
     table = layout.table
     for header in layout.headers("dbh_unit") or ([] if "dbh_unit" in layout.named else layout.unused):
         texts = set(table.cells[header].unique()[:20])
-        units = {text: _UNIT_WORDS.get(code(text)) for text in texts if code(text)}
+        units = {text: _UNIT_WORDS.get(key(text)) for text in texts if code(text)}
         # A column of nothing but "in" may say that the trees are in the plot.
-        plain = set(map(code, units)) != {"in"} or "unit" in key(header)
+        plain = set(map(key, units)) != {"in"} or "unit" in key(header)
         if units and None not in units.values() and plain and not _NOT_DBH.search(key(header)):
             layout.roles["dbh_unit"] = [header]
             return table.cells[header].map(units)

@@ -197,7 +197,7 @@ def test_a_tenth_of_an_inch_in_a_header_may_be_only_the_precision(inches):
 @pytest.mark.parametrize("inches", [FIFTH, ~FIFTH, np.full(40, True)])
 def test_a_column_gives_each_diameter_its_unit(inches):
     trees = pd.DataFrame(
-        {"dbh": np.where(inches, SIZES / 2.54, SIZES), "Einh": np.where(inches, "Inch", "cm")}
+        {"dbh": np.where(inches, SIZES / 2.54, SIZES), "Einh": np.where(inches, "Inch.", "cm")}
     )
     assert fl.read_trees(trees)["dbh_cm"].tolist() == pytest.approx(SIZES)
     assert "'Einh' is read as the unit" in fl.read_trees(trees).attrs["notes"][0]
