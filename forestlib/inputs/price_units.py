@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from forestlib.checks import InputError
 from forestlib.mixed.products import LOG_RULES, WHOLE_STEM
 from forestlib.species import Species
-from forestlib.tables.words import words
+from forestlib.tables.words import PULP, words
 from forestlib.units import FOOT, SHORT_TON, show
 
 CORD = 80 * FOOT**3  # m³ of wood in a stack of 128 ft³
@@ -42,7 +42,7 @@ MEASURES = {
 
 PRODUCTS = {
     "sawtimber": r"saw(timber|logs?)?|stammholz|sageholz",
-    "pulp": r"pulp(wood)?|fuel(wood)?|firewood|cordwood|industrieholz|brennholz",
+    "pulp": rf"{PULP}|fuel",
 }
 PRODUCT_WORDS = re.compile(rf"\b({'|'.join(PRODUCTS.values())})\b", re.IGNORECASE)
 PRICE = r"(net|unit|timber)?(price|stumpage|value|preis|erlos|precio|prix|pris|prezzo|preco)\w*"

@@ -1,4 +1,4 @@
-"""Text reduced to its words, so that spellings can be compared, and the words for yes, no and nothing."""
+"""Text reduced to its words, so that spellings can be compared, and the words for yes, no, nothing and pulp."""
 
 import re
 import unicodedata
@@ -26,6 +26,7 @@ MISSING |= {
 
 YES = {"true", "t", "yes", "y", "1", "1.0", "x", "wahr", "ja", "j", "si", "verdadero", "vrai", "oui", "sim"}
 NO = {"false", "f", "no", "n", "0", "0.0", "falsch", "nein", "falso", "faux", "non", "nao"}
+PULP = r"pulp(wood)?|(fire|fuel|cord)wood|(industrie|brenn)holz"  # as a tree's grade, or a price's product
 
 
 def words(text: str) -> list[str]:

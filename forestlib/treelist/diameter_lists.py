@@ -22,9 +22,9 @@ def stack_diameters(layout: Layout) -> Layout:
     unit = vocabulary.any_diameter(headers[0]).unit
     size = headers[0] if across == "stem" else f"dbh ({unit})" if unit else "dbh"
     label, parts = f"{across} (side by side)", []
+    shared = table.cells.drop(columns=headers)
     for header in headers:
-        part = table.cells.drop(columns=headers)
-        part = part.assign(**{label: split_unit(header)[0], size: table.cells[header]})
+        part = shared.assign(**{label: split_unit(header)[0], size: table.cells[header]})
         listed = ~np.isin(table.each(header, code), ["", "0"])
         if across == "stem" and header == headers[0]:
             listed[:] = True  # the row may be that of a dead tree, or of an empty plot
@@ -49,12 +49,11 @@ def doubt_further_stems(draft: Draft) -> list[str]:
     layout = draft.layout
     if draft.sizes.wide or "dbh" in layout.named:
         return []
-    first = re.sub(r"\d", "", words(layout["dbh"])[0]) if words(layout["dbh"]) else ""
-    numbered = {
-        h: re.fullmatch(rf"{first}(cm|mm|in)?(stem)?(\d\d?)(cm|mm|in)?", key(h)) for h in layout.unused
-    }
-    further = [h for h, match in numbered.items() if match and not layout.table.missing(h).all()]
-    if any(match and int(match[3]) == 2 for match in numbered.values()) and further:
+    first = re.sub(r"\d", "", next(iter(words(layout["dbh"])), ""))
+    numbered = re.compile(rf"{first}(cm|mm|in)?(stem)?(?P<number>\d\d?)(cm|mm|in)?")
+    numbers = {h: int(match["number"]) for h in layout.unused if (match := numbered.fullmatch(key(h)))}
+    further = [header for header in numbers if not layout.table.missing(header).all()]
+    if further and 2 in numbers.values():
         doubt = "is not used. If it and its like are further stems, the stand has more than this report says."
         stems = role_choice("If each is a stem", "stem_dbh", [*layout.roles["dbh"], *further])
         layout.doubt(further[0], doubt, stems, role_choice("If not", "ignore", further))

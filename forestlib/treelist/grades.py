@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from forestlib.tables.words import NO, YES, key
+from forestlib.tables.words import NO, PULP, YES, key
 from forestlib.treelist.layout import Draft, Layout, Mask, code, meets_any
 from forestlib.treelist.questions import role_choice
 from forestlib.units import INCH, show
 
 SAWN_FROM = 12 * INCH  # cm
 _CULL = re.compile(r"(rough|rotten|live)?cull(tree)?s?")
-_PULP = re.compile(r"pulp(wood)?|(fire|fuel|cord)wood|(industrie|brenn)holz")
 
 
 def read_grades(draft: Draft) -> Draft:
@@ -39,10 +38,8 @@ def _large_pulp(draft: Draft) -> Mask:
     layout, large = draft.layout, (draft.rows["dbh_cm"] >= SAWN_FROM).to_numpy()
     for header in layout.roles.get("grade", []) + layout.unused:
         texts = layout.table.cells[header]
-        found = (
-            large
-            & texts.isin([text for text in texts.unique()[:30] if _PULP.fullmatch(key(text))]).to_numpy()
-        )
+        names = [text for text in texts.unique()[:30] if re.fullmatch(PULP, key(text))]
+        found = large & texts.isin(names).to_numpy()
         if found.any():
             text = f"A tree of {show('size', SAWN_FROM)} or more that {header!r} calls pulp counts as a cull."
             layout.guess(header, text, role_choice("If not", "cull", "none"))

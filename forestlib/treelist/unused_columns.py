@@ -367,9 +367,8 @@ def _doubt(layout: Layout, rows: pd.DataFrame, living: Mask, column: Unused) -> 
 def _weighing_roles(rows: pd.DataFrame, column: Unused, values: Floats) -> tuple[str, ...]:
     """The roles in which the column's `values` might change what a row stands for."""
     of_plots = _within_visits(rows, values)
-    if (
-        values.min() > 0 and values.max() == np.median(values) == 1
-    ):  # half a tree on the border, or half a plot
+    # Half a tree on the border, or half a plot.
+    if values.min() > 0 and values.max() == np.median(values) == 1:
         return ("forest_share",) if of_plots else ("stems",)
     if of_plots and column.called(_AREA):
         return "plot_radius", "plot_area"
