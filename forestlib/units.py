@@ -135,21 +135,24 @@ class Quantity(float):
         )
 
 
-# The units that can be read: what each measures, its spellings, and its size in the first unit of its kind.
+CURRENCY = "eur|euros?|usd|us|dollars?|gbp|cad|aud|nzd|chf|sek|nok|dkk|kr|pln|czk"
+
+# The units that can be read: what each measures, its spellings with the usual one first, and its size in the
+# first unit of its kind.
 _READABLE = (
-    ("length", "m|met(er|re)s?", 1.0),
-    ("length", "dm", 0.1),
-    ("length", "cm|centimet(er|re)s?", 0.01),
-    ("length", "mm|millimet(er|re)s?", 0.001),
-    ("length", 'in|inch(es)?|"|′′', INCH / 100),
+    ("length", "m|met(er|re|ro)s?", 1.0),
+    ("length", "dm|de[cz]imet(er|re|ro)s?", 0.1),
+    ("length", "cm|[cz]entimet(er|re|ro)s?", 0.01),
+    ("length", "mm|mill?imet(er|re|ro)s?", 0.001),
+    ("length", 'in|inch(es)?|zoll|"|′′', INCH / 100),
     ("length", "ft|foot|feet|'|′", FOOT),
     ("area", "m2|sqm|qm|squaremet(er|re)s?", 1.0),
     ("area", "ha|hectares?|hektar", 1e4),
     ("area", "km2", 1e6),
-    ("area", "ac|acres?", 1e4 * ACRE),
+    ("area", "acres|acre|ac", 1e4 * ACRE),
     ("area", "ft2|sqft|square(foot|feet)", FOOT**2),
     ("volume", "m3|cubicmet(er|re)s?|fm", 1.0),
-    ("volume", "dm3", 1e-3),
+    ("volume", "dm3|lit(er|re)s?", 1e-3),
     ("volume", "ft3|cuft|cubic(foot|feet)", FOOT**3),
     ("mass", "t(co2)?|tonnes?(co2)?", 1.0),
     ("mass", "kg", 1e-3),
@@ -158,8 +161,25 @@ _READABLE = (
     ("time", "months?", 1 / 12),
     ("count", "|trees?|stems?|n", 1.0),
     # Money is never converted: a currency is only a label.
-    ("money", "|money|[¤€$£¥]|eur|usd|gbp|cad|aud|nzd|chf|sek|nok|dkk|kr|pln|czk", 1.0),
+    ("money", f"|money|[¤€$£¥]|{CURRENCY}", 1.0),
 )
+
+
+def spellings(kind: str) -> str:
+    """A pattern for every unit of a `kind` such as "length", in lower case and without spaces."""
+    return "|".join(names for own, names, _ in _READABLE if own == kind)
+
+
+def usual_name(text: str, kind: str) -> str:
+    """The usual name of the unit of that `kind` which `text` spells, as "ft" for "Feet"; else an empty string."""
+    said = "/".join(_parts(text))
+    found = (names for own, names, _ in _READABLE if own == kind and re.fullmatch(names, said))
+    return next(found, "").partition("|")[0]
+
+
+def sizes(wanted: str, *names: str) -> dict[str, float]:
+    """How many of the unit `wanted` each of the units `names` holds."""
+    return {name: convert("the unit", 1, name, wanted) for name in names}
 
 
 def factor(given: str, wanted: str) -> float | None:

@@ -7,7 +7,7 @@ from forestlib.checks import InputError
 from forestlib.mixed.products import LOG_RULES, WHOLE_STEM
 from forestlib.species import Species
 from forestlib.tables.words import PULP, words
-from forestlib.units import FOOT, SHORT_TON, show
+from forestlib.units import CURRENCY, FOOT, SHORT_TON, show
 
 CORD = 80 * FOOT**3  # m³ of wood in a stack of 128 ft³
 STACKED = 0.65  # m³ of wood in a stacked metre
@@ -46,7 +46,6 @@ PRODUCTS = {
 }
 PRODUCT_WORDS = re.compile(rf"\b({'|'.join(PRODUCTS.values())})\b", re.IGNORECASE)
 PRICE = r"(net|unit|timber)?(price|stumpage|value|preis|erlos|precio|prix|pris|prezzo|preco)\w*"
-CURRENCY = r"eur|euros?|usd|us|dollars?|gbp|cad|aud|nzd|chf|sek|nok|dkk|kr|pln|czk"
 # Words beside a price that say nothing of its unit.
 _PLAIN = "|".join(
     [

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from forestlib import checks
 from forestlib.checks import Floats, InputError
 from forestlib.inputs import price_units
-from forestlib.inputs.price_units import BOARDS, CURRENCY, PRICE, Selling, measure_of, mentioned, product_of
+from forestlib.inputs.price_units import BOARDS, PRICE, Selling, measure_of, mentioned, product_of
 from forestlib.species import identify, species_key
 from forestlib.tables.encodings import FilePath
 from forestlib.tables.numbers import read_number
@@ -19,13 +19,14 @@ from forestlib.tables.reader import read_table
 from forestlib.tables.table import Table
 from forestlib.tables.words import key, split_unit, words
 from forestlib.treelist import vocabulary
-from forestlib.units import INCH
+from forestlib.treelist.vocabulary import CENTIMETRES
+from forestlib.units import CURRENCY, Units, spellings, usual_name
 from forestlib.wording import listing, name_rows
 
 EVERY = ""  # stands for every species that is not named
 
 _SIZE = "(dbh|bhd|dap|dia|diam|diameter|diametro|diametre|durchmesser|d|size)"
-_UNIT = "(cm|mm|in|inch|inches)?"
+_UNIT = f"((?!m$)(?:{spellings('length')}))?"  # DM is a German diameter, and not one in metres
 _HEADERS = {
     "from": f"{_SIZE}?(from|min|minimum|lower|over|ab|von|desde){_SIZE}?{_UNIT}",
     "to": f"{_SIZE}?(to|max|maximum|upper|upto|bis|hasta){_SIZE}?{_UNIT}",
@@ -38,13 +39,12 @@ _HEADERS = {
 _OTHERS = "|others?|other(species)|all(others|species)?|any|rest|default|andere|sonstige|otras"
 _TOTALS = "(grand|sub)?totals?|sum|summe|gesamt|insgesamt|(weighted)?(average|mean)|avg|mittel(wert)?"
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
-_CLASS = re.compile(rf"(>=?|≥|<=?|≤)?\s*{_NUMBER}\s*(?:(?:[-–—]|to|bis)\s*{_NUMBER}|(\+))?\s*(cm|mm|in|\")?")
+_CLASS = re.compile(rf"(>=?|≥|<=?|≤)?\s*{_NUMBER}\s*(?:(?:[-–—]|to|bis)\s*{_NUMBER}|(\+))?\s*{_UNIT}")
 _GRADE = re.compile(r"(?i)(?:grade|güte|quality)[ _]?([^\W_]{1,3})\b")
 _PRICED = re.compile(rf"(?i)[€$£¥/]|\b(per|{PRICE}|{CURRENCY})\b")
 _FELLED = re.compile(
     r"\b(delivered|(saw)?mill|road ?side|gate|frei (wald\w*|werk)|bord de route|cargadero)\b"
 )
-_LENGTHS = {"cm": 1.0, "mm": 0.1, "in": INCH, "inch": INCH, "inches": INCH, '"': INCH}
 _QUOTED = re.compile(r"[€$£¥]?\s*(-?\d[\d.,]*)\s*((?:[\w$€£¥ ]*(?:/|\bper\b)[\w ]+)?)")
 
 
@@ -133,7 +133,13 @@ def read_prices(
     roles = _roles(table)
     texts = [roles[role] for role in ("species", "grade", "product", "unit") if role in roles]
     table = _bare_numbers(table, roles, texts)
-    length = INCH if units == "us" else 1.0
+    notes, size = list(table.notes), roles.get("from") or roles.get("diameter", "")
+    stated = vocabulary.any_diameter(size).unit
+    length = stated or Units(units).unit("size")
+    if split_unit(size)[1] and not stated:
+        notes.append(
+            f"{table.name}: {size!r} names no unit of length that is known, and was read as {length}."
+        )
     labels = _labels(table, roles, length)
     columns = dict(_price_columns(table, roles, length))
     parts = [
@@ -143,7 +149,6 @@ def read_prices(
         for header, given in columns.items()
     ]
     rows = pd.concat(parts).dropna(subset="price")
-    notes = list(table.notes)
     if rest := [header for header in table.cells if header not in [*columns, *roles.values()]]:
         notes.append(f"{table.name}: not used: {listing(map(repr, rest))}.")
     rows["unit"] = [_unit(*texts) for texts in zip(rows["unit"], rows["header"], strict=True)]
@@ -232,13 +237,13 @@ def _without_totals(table: Table) -> Table:
     return replace(table, cells=cells, notes=(*table.notes, *left_out) if totals.any() else table.notes)
 
 
-def _labels(table: Table, roles: Mapping[str, str], length: float) -> pd.DataFrame:
+def _labels(table: Table, roles: Mapping[str, str], length: str) -> pd.DataFrame:
     """What each row says that its prices are for."""
     texts = {role: table.cells.get(roles.get(role), "") for role in ("species", "grade", "product", "unit")}
     rows = pd.DataFrame(texts | {"low": 0.0, "step": False}, table.cells.index)
     rows["product"] = rows["product"].map(product_of)
     if size := roles.get("from") or roles.get("diameter"):
-        found = [_edge(text or "0", _LENGTHS.get(words(size)[-1], length)) for text in table.cells[size]]
+        found = [_edge(text or "0", length) for text in table.cells[size]]
         known = np.array([each is not None for each in found])
         table.check(size, known, "which is no diameter. Write 30, 30-40 or 50+.")
         rows[["low", "step"]] = pd.DataFrame(found, rows.index)
@@ -246,7 +251,7 @@ def _labels(table: Table, roles: Mapping[str, str], length: float) -> pd.DataFra
     return rows
 
 
-def _price_columns(table: Table, roles: Mapping[str, str], length: float) -> Iterator[tuple[str, dict]]:
+def _price_columns(table: Table, roles: Mapping[str, str], length: str) -> Iterator[tuple[str, dict]]:
     """Each column of prices, and what its header says that they are for."""
     rest = [header for header in table.cells if header not in roles.values()]
     named = [header for header in rest if product_of(header) and "%" not in header]
@@ -276,12 +281,14 @@ def _price_columns(table: Table, roles: Mapping[str, str], length: float) -> Ite
         )
 
 
-def _edge(text: str, length: float) -> tuple[float, bool] | None:
-    """A diameter in cm, and whether it is the lower edge of a class."""
+def _edge(text: str, length: str) -> tuple[float, bool] | None:
+    """A diameter in cm, and whether it is the lower edge of a class. A bare number is in the unit `length`."""
     if not (match := _CLASS.fullmatch(text.strip().casefold())):
         return None
-    sign, low, high, plus, unit = match.groups()
-    size = 0.0 if sign and sign[0] in "<≤" else float(low.replace(",", ".")) * _LENGTHS.get(unit, length)
+    sign, low, high, plus, unit, *_ = match.groups("")
+    if sign.startswith(("<", "≤")):
+        return 0.0, True
+    size = float(low.replace(",", ".")) * CENTIMETRES[usual_name(unit, "length") or length]
     return size, bool(sign or high or plus)
 
 

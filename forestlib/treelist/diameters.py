@@ -12,7 +12,7 @@ from forestlib.tables.words import MISSING, key
 from forestlib.treelist import vocabulary
 from forestlib.treelist.layout import Draft, Layout, Mask, Sizes, code, conditions, meets, meets_any
 from forestlib.treelist.questions import Choice, Question, QuestionError, role_choice, unit_choices
-from forestlib.units import show
+from forestlib.units import INCH, show, usual_name
 from forestlib.wording import called, listing, name_rows
 
 GIANTS = 120  # cm: a column's median beyond this is more often in another unit
@@ -26,7 +26,6 @@ _ABOVE = re.compile(
     rf"(?:>=?|≥|over|above) ?{_NUMBER}|{_NUMBER} ?(?:\+|and over|or more)|\((\d+), ?(?:inf|∞)."
 )
 _BELOW = re.compile(rf"(?:<=?|≤|under|below) ?{_NUMBER}")
-_UNIT_WORDS = {"mm": "mm", "cm": "cm", "in": "in", "inch": "in", "inches": "in"}
 _NOT_DBH = re.compile("height|ht|growth|incr|core|ring|bark|length")
 _CODES = (99, 99.9, 888, 999, 999.9, 9999, 99999)  # what people write for "not measured"
 # What a word or a zero in place of a diameter may say.
@@ -69,7 +68,7 @@ class Diameters:
     def trees(self) -> Floats:
         """One diameter a row, or NaN. A zero or a negative value is for the caller to judge."""
         own = vocabulary.CENTIMETRES[self.unit or "cm"]
-        units = {unit: size / own for unit, size in (vocabulary.CENTIMETRES | {'"': 2.54}).items()}
+        units = {unit: size / own for unit, size in (vocabulary.CENTIMETRES | {'"': INCH}).items()}
         texts, blank = self.table.cells[self.column], meets_any(self.layout, "unmeasured")
         worded = self.table.each(self.column, _is_word).astype(bool)
         if worded.any():
@@ -302,10 +301,10 @@ def _units_of_rows(layout: Layout) -> pd.Series | None:
     table = layout.table
     for header in layout.headers("dbh_unit") or ([] if "dbh_unit" in layout.named else layout.unused):
         texts = set(table.cells[header].unique()[:20])
-        units = {text: _UNIT_WORDS.get(key(text)) for text in texts if code(text)}
+        units = {text: usual_name(key(text), "length") for text in texts if code(text)}
         # A column of nothing but "in" may say that the trees are in the plot.
         plain = set(map(key, units)) != {"in"} or "unit" in key(header)
-        if units and None not in units.values() and plain and not _NOT_DBH.search(key(header)):
+        if units and {*units.values()} <= {"mm", "cm", "in"} and plain and not _NOT_DBH.search(key(header)):
             layout.roles["dbh_unit"] = [header]
             return table.cells[header].map(units)
     return None

@@ -10,77 +10,97 @@ from forestlib.checks import Floats
 from forestlib.stand.classes import tree_basal_area
 from forestlib.tables.numbers import read_number
 from forestlib.tables.words import key
-from forestlib.treelist import vocabulary
 from forestlib.treelist.columns import COUNTS
 from forestlib.treelist.layout import Draft, Layout
 from forestlib.treelist.questions import role_choice, unit_choices
-from forestlib.units import ACRE, FOOT
+from forestlib.treelist.vocabulary import CENTIMETRES, HECTARES, INCHES, MONTHS, unit_of
+from forestlib.units import ACRE, FOOT, sizes
 
-_HEIGHTS = {"dm": 0.1, "cm": 0.01, "ft": FOOT, "feet": FOOT, "m": 1.0}
-_VOLUMES = {"dm3": 1e-3, "ft3": FOOT**3, "cuft": FOOT**3, "m3": 1.0}
-_US = re.compile(r"ft|feet|ac\b|acre")
+# For a height and a volume: what it measures, its units in the metric one, and the endings of its header.
+_SIZES = {
+    "height": ("length", sizes("m", "m", "dm", "cm", "mm", "ft", "in"), ("dm", "cm", "ft", "feet", "m")),
+    "volume": ("volume", sizes("m3", "m3", "dm3", "ft3"), ("dm3", "ft3", "cuft", "m3")),
+}
+_US = re.compile(r"ft|acre")
 
 
 def read_amounts(draft: Draft) -> Draft:
-    """Add ages, counts and the plot's design, in metric units."""
-    layout, table, units = draft.layout, draft.layout.table, draft.layout.found.units
-    inches, result = draft.sizes.unit in vocabulary.INCHES, {}
-
-    def amounts(role: str, unit: str, beside: dict[str, float] | None = None) -> Floats:
-        values = table.numbers(layout[role], required=False, units=beside or {})
-        table.check(layout[role], ~(values < 0), "but it cannot be negative. Correct it.")
-        units[layout[role]] = unit
-        return values
-
+    """Add ages and counts."""
+    layout, table, result = draft.layout, draft.layout.table, {}
     if "age" in layout:
-        months = re.search(f"({vocabulary.MONTHS})$", key(layout.spelt("age")))
+        months = re.search(f"({MONTHS})$", key(layout.spelt("age")))
         beside = dict.fromkeys(["a", "y", "yr", "yrs", "years"], 1.0)
-        result["age"] = amounts("age", "months" if months else "years", beside) / (12 if months else 1)
+        result["age"] = _amounts(layout, "age", "months" if months else "years", beside) / (
+            12 if months else 1
+        )
         table.check(layout["age"], ~(result["age"] > 5000), "which is no tree's age in years. Correct it.")
     if "forest_share" in layout:
-        result["forest_share"] = amounts("forest_share", "", {"%": 0.01})
+        result["forest_share"] = _amounts(layout, "forest_share", "", {"%": 0.01})
     if "stems" in layout:
-        result["stems"] = amounts("stems", "")
+        result["stems"] = _amounts(layout, "stems", "")
         lacking = np.isnan(result["stems"])
         # A tree without a count is one, if it has a number or only those that were not measured have counts.
         if "tree" in layout or lacking[draft.sizes.measured].all() and not lacking.all():
             result["stems"][lacking & draft.sizes.measured] = 1
     if "stems_per_ha" in layout:
-        result["stems_per_ha"] = amounts("stems_per_ha", "trees/ha", {"/ha": 1.0})
+        result["stems_per_ha"] = _amounts(layout, "stems_per_ha", "trees/ha", {"/ha": 1.0})
     elif "stems_per_acre" in layout:
-        result["stems_per_ha"] = amounts("stems_per_acre", "trees/acre") / ACRE
-    if "plot_area" in layout:
-        first = next(filter(None, table.cells[layout["plot_area"]]), "")  # it may have the unit beside it
-        unit = vocabulary.area_unit(layout.spelt("plot_area")) or vocabulary.area_unit(first)
-        table = table.with_columns({layout["plot_area"]: table.each(layout["plot_area"], _without_fraction)})
-        beside = vocabulary.HECTARES | {"": vocabulary.HECTARES[unit or "ha"]}
-        result["plot_area"] = amounts("plot_area", unit or "ha", beside)
-        table.check(layout["plot_area"], result["plot_area"] != 0, "but an area is above zero. Correct it.")
-        if not unit and (inches or (result["plot_area"] >= 60).any()):
-            _ask_unit(layout, "plot_area", "ha", "m2", "acres")
-        elif not unit:
-            _guess_unit(layout, "plot_area", "ha", "acres")
-    elif "plot_radius" in layout:
-        stated = re.search("(ft|feet|m)$", key(layout.spelt("plot_radius")))
-        feet = stated[1] != "m" if stated else inches
-        radius = amounts("plot_radius", "ft" if feet else "m") * (FOOT if feet else 1)
-        result["plot_area"] = np.pi * radius**2 / 1e4
-        if not stated:
-            _guess_unit(layout, "plot_radius", *(("ft", "m") if feet else ("m", "ft")))
-    if "basal_area_factor" in layout:
-        metric, us = (unit in key(layout.spelt("basal_area_factor")) for unit in ("m2", "ft"))
-        feet = us or inches and not metric
-        factors = amounts("basal_area_factor", "ft2/acre" if feet else "m2/ha")
-        result["basal_area_factor"] = factors * (FOOT**2 / ACRE if feet else 1)
-        if not (metric or us or inches) and (factors >= 10).any():
-            _ask_unit(layout, "basal_area_factor", "ft2/acre", "m2/ha")
-            if not draft.sizes.unit:
-                _ask_inches(layout, f"the prism in {layout['basal_area_factor']!r} looks like a US one")
-        elif not (metric or us):
-            _guess_unit(
-                layout, "basal_area_factor", *(("ft2/acre", "m2/ha") if feet else ("m2/ha", "ft2/acre"))
-            )
+        result["stems_per_ha"] = _amounts(layout, "stems_per_acre", "trees/acre") / ACRE
     return replace(draft, rows=draft.rows.assign(**result))
+
+
+def read_design(draft: Draft) -> Draft:
+    """Add each row's `plot_area` (ha) and `basal_area_factor` (m²/ha). Beside inches, a bare one may be a US one."""
+    layout, inches, result = draft.layout, draft.sizes.unit in INCHES, {}
+    if "plot_area" in layout:
+        result["plot_area"] = _areas(layout, inches)
+    elif "plot_radius" in layout:
+        stated = unit_of(layout.spelt("plot_radius"), "length", ("ft", "feet", "m"))
+        likely, other = ("ft", "m") if inches else ("m", "ft")
+        radii = _amounts(layout, "plot_radius", stated or likely) * CENTIMETRES[stated or likely] / 100
+        result["plot_area"] = np.pi * radii**2 / 1e4
+        if not stated:
+            _guess_unit(layout, "plot_radius", likely, other)
+    if "basal_area_factor" in layout:
+        result["basal_area_factor"] = _prisms(layout, draft.sizes.unit)
+    return replace(draft, rows=draft.rows.assign(**result))
+
+
+def _amounts(layout: Layout, role: str, unit: str, beside: dict[str, float] | None = None) -> Floats:
+    values = layout.table.numbers(layout[role], required=False, units=beside or {})
+    layout.table.check(layout[role], ~(values < 0), "but it cannot be negative. Correct it.")
+    layout.found.units[layout[role]] = unit
+    return values
+
+
+def _areas(layout: Layout, inches: bool) -> Floats:
+    header, table = layout["plot_area"], layout.table
+    first = next(filter(None, table.cells[header]), "")  # it may have the unit beside it
+    unit = unit_of(layout.spelt("plot_area"), "area", HECTARES) or unit_of(first, "area", HECTARES)
+    table = table.with_columns({header: table.each(header, _without_fraction)})
+    beside = HECTARES | {"": HECTARES[unit or "ha"]}
+    areas = _amounts(replace(layout, table=table), "plot_area", unit or "ha", beside)
+    table.check(header, areas != 0, "but an area is above zero. Correct it.")
+    if not unit and (inches or (areas >= 60).any()):
+        _ask_unit(layout, "plot_area", "ha", "m2", "acres")
+    elif not unit:
+        _guess_unit(layout, "plot_area", "ha", "acres")
+    return areas
+
+
+def _prisms(layout: Layout, diameter_unit: str) -> Floats:
+    role, inches = "basal_area_factor", diameter_unit in INCHES
+    metric, us = (unit in key(layout.spelt(role)) for unit in ("m2", "ft"))
+    feet = us or inches and not metric
+    unit, other = ("ft2/acre", "m2/ha") if feet else ("m2/ha", "ft2/acre")
+    factors = _amounts(layout, role, unit)
+    if not (metric or us or inches) and (factors >= 10).any():
+        _ask_unit(layout, role, "ft2/acre", "m2/ha")
+        if not diameter_unit:
+            _ask_inches(layout, f"the prism in {layout[role]!r} looks like a US one")
+    elif not (metric or us):
+        _guess_unit(layout, role, unit, other)
+    return factors * (FOOT**2 / ACRE if feet else 1)
 
 
 def _without_fraction(text: str) -> str:
@@ -108,46 +128,49 @@ def read_sizes(draft: Draft) -> Draft:
     if "measuring_height" in layout:
         result["measuring_height"] = lenient(layout, layout["measuring_height"])
     usual = {
-        "height": 1.3 + diameters / (0.9 + 0.022 * diameters),
-        "volume": 9 * tree_basal_area(np.nan_to_num(diameters)),
+        ("height", "height_m"): 1.3 + diameters / (0.9 + 0.022 * diameters),
+        ("volume", "volume_m3"): 9 * tree_basal_area(np.nan_to_num(diameters)),
     }
-    for role, name, units in ("height", "height_m", _HEIGHTS), ("volume", "volume_m3", _VOLUMES):
-        values = lenient(layout, layout[role]) if role in layout else np.nan * diameters
-        values[values == 0] = np.nan
-        known = (values > 0) & (diameters > 0)
-        # A plot's top height or volume, repeated on each row, hardly follows the diameters.
-        if not known.any() or len(np.unique(values[known])) == 1 < known.sum():
+    for (role, name), expected in usual.items():
+        if role in layout and (values := _metric_sizes(draft, role, expected)) is not None:
+            result[name] = values
+        else:
             layout.roles.pop(role, None)
-            continue
-        ratio = np.median(values[known] / usual[role][known])
-        stated = next((unit for unit in units if key(layout.spelt(role)).endswith(unit)), "")
-        # Without a unit, the one that makes the trees' shape most usual. Inches go with feet, unless that is absurd.
-        options = [
-            unit for unit in units if bool(_US.search(unit)) == (draft.sizes.unit in vocabulary.INCHES)
-        ]
-        if role == "height" and "ft" in options and ratio * FOOT < 0.4 and np.nanmax(values) < 45:
-            options = ["m"]
-        unit = stated or min(options, key=lambda option: abs(np.log(ratio * units[option])))
-        if role == "height" and not draft.sizes.unit:
-            _check_slenderness(layout, values[known], diameters[known], stated)
-        if not 0.2 < ratio * units[unit] < 5 and role not in layout.named:
-            layout.note(
-                f"the column {layout.roles.pop(role)[0]!r} does not fit the diameters as a tree's {role}."
-            )
-            continue
-        layout.found.units[layout[role]] = unit
-        if not stated:
-            other = {"height": ("ft", "m"), "volume": ("ft3", "m3")}[role][unit not in ("m", "m3")]
-            _guess_unit(layout, role, unit, other)
-        if role == "height" and units[unit] == FOOT and role not in layout.named:
-            _doubt_logs(layout, values[known])
-        result[name] = values * units[unit]
-    us = [
-        header for header, unit in layout.found.units.items() if _US.search(unit) and header != layout["dbh"]
-    ]
+    units = layout.found.units
+    us = [header for header, unit in units.items() if _US.search(unit) and header != layout["dbh"]]
     if us and not draft.sizes.unit:
-        _ask_inches(layout, f"{us[0]!r} is in {layout.found.units[us[0]]}, so it may be in inches")
+        _ask_inches(layout, f"{us[0]!r} is in {units[us[0]]}, so it may be in inches")
     return replace(draft, rows=draft.rows.assign(**result))
+
+
+def _metric_sizes(draft: Draft, role: str, usual: Floats) -> Floats | None:
+    """The heights or the volumes; None if they are not those of single trees. `usual` suits each diameter."""
+    layout, diameters, (kind, units, endings) = draft.layout, draft.rows["dbh_cm"].to_numpy(), _SIZES[role]
+    values = lenient(layout, layout[role])
+    values[values == 0] = np.nan
+    known = (values > 0) & (diameters > 0)
+    # A plot's top height or volume, repeated on each row, hardly follows the diameters.
+    if not known.any() or len(np.unique(values[known])) == 1 < known.sum():
+        return None
+    ratio = np.median(values[known] / usual[known])
+    stated = unit_of(layout.spelt(role), kind, endings)
+    # Without a unit, the one that makes the trees' shape most usual. Inches go with feet, unless that is absurd.
+    metric, us = ("m", "ft") if role == "height" else ("m3", "ft3")
+    options = [us] if draft.sizes.unit in INCHES else [u for u in units if u not in (us, "mm", "in")]
+    if options == ["ft"] and ratio * FOOT < 0.4 and np.nanmax(values) < 45:
+        options = ["m"]
+    unit = stated or min(options, key=lambda option: abs(np.log(ratio * units[option])))
+    if role == "height" and not draft.sizes.unit:
+        _check_slenderness(layout, values[known], diameters[known], stated)
+    if not 0.2 < ratio * units[unit] < 5 and role not in layout.named:
+        layout.note(f"the column {layout[role]!r} does not fit the diameters as a tree's {role}.")
+        return None
+    layout.found.units[layout[role]] = unit
+    if not stated:
+        _guess_unit(layout, role, unit, metric if unit == us else us)
+    if unit == "ft" and role not in layout.named:
+        _doubt_logs(layout, values[known])
+    return values * units[unit]
 
 
 def _doubt_logs(layout: Layout, feet: Floats) -> None:

@@ -15,7 +15,7 @@ from forestlib.treelist.diameters import check_diameters, read_diameters
 from forestlib.treelist.grades import read_grades
 from forestlib.treelist.inventories import add_side_tables, apply_inventory_rules
 from forestlib.treelist.layout import Column, Draft, Findings, Layout, Options
-from forestlib.treelist.measurements import check_weights, read_amounts, read_sizes
+from forestlib.treelist.measurements import check_weights, read_amounts, read_design, read_sizes
 from forestlib.treelist.past_growth import read_past_growth
 from forestlib.treelist.questions import Question, QuestionError
 from forestlib.treelist.rows import keep_trees, one_row_a_survey, read_names, settle_rows
@@ -33,10 +33,13 @@ MARKS = ("removed", "dead", "outside", "empty", "repeat", "overlooked", "moved",
 SIZES = ("measuring_height", "height_m", "volume_m3", "past_growth_cm", "growth_years")
 TIDY = (*TEXTS, *NUMBERS, *DESIGN, *MARKS, *SIZES, "grade", "cull")
 
-# Each stage takes the draft, and hands it on with more of the tidy columns.
+# Each of these takes the layout, and hands it on nearer to one row for each diameter.
+RESHAPING = (stack_diameters, count_strokes, unfold_tally, keep_trees)
+# Each of these takes the draft, and hands it on with more of the tidy columns.
 STAGES = (
     read_fates,
     read_amounts,
+    read_design,
     read_times,
     read_names,
     check_diameters,
@@ -124,14 +127,14 @@ def read_tree_list(path: FilePath | pd.DataFrame, given: Options) -> TreeList:
     """Read as far as possible, and gather what is open. Only a file that gives no table raises `InputError`."""
     if isinstance(path, pd.DataFrame) and "unused" in path.attrs and "dbh_cm" in path:  # it was read before
         columns = tuple(Column(name, name if name in TIDY else "") for name in path)
-        return TreeList(
-            path.attrs["name"], path, columns, Findings([*path.attrs["notes"]]), path.head(8).astype(str)
-        )
+        found = Findings([*path.attrs["notes"]])
+        return TreeList(path.attrs["name"], path, columns, found, path.head(8).astype(str))
     source = open_source(path, given)
     layout = find_columns(add_side_tables(source))
     trees = None
     try:
-        layout = keep_trees(unfold_tally(count_strokes(stack_diameters(layout))))
+        for reshape in RESHAPING:
+            layout = reshape(layout)
         draft = read_diameters(layout)
         for stage in STAGES:
             draft = stage(draft)
@@ -166,8 +169,9 @@ def _tidy(draft: Draft) -> pd.DataFrame:
 
 def _columns(layout: Layout) -> tuple[Column, ...]:
     roles: dict[str, list[str]] = {header: [] for header in layout.table.cells}
-    for role in (role for role in layout.roles if role != "ignore"):
-        for header in set(layout.headers(role)).intersection(roles):
-            roles[header].append(role)
+    for role in layout.roles:
+        if role != "ignore":
+            for header in roles.keys() & layout.headers(role):
+                roles[header].append(role)
     units, guessed = layout.found.units, layout.found.guessed
     return tuple(Column(h, ", ".join(own), units.get(h, ""), h in guessed) for h, own in roles.items())

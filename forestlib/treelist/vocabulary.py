@@ -1,21 +1,18 @@
 """The names and units that foresters give the columns of a tree list."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from forestlib.checks import InputError
 from forestlib.tables.words import key, split_unit, words
-from forestlib.units import ACRE
+from forestlib.units import sizes, spellings, usual_name
 
-CENTIMETRES = {"mm": 0.1, "cm": 1.0, "dm": 10.0, "m": 100.0, "in": 2.54, "1/10 in": 0.254, "ft": 30.48}
+CENTIMETRES = sizes("cm", "mm", "cm", "dm", "m", "in", "ft") | {"1/10 in": 0.254}
 INCHES = ("in", "1/10 in")  # US field computers often leave the decimal point out
-HECTARES = {
-    **dict.fromkeys(["ha", "hectares"], 1.0),
-    **dict.fromkeys(["m2", "qm", "sqm"], 1e-4),
-    **dict.fromkeys(["ac", "acre", "acres"], ACRE),
-    **dict.fromkeys(["ft2", "sqft"], ACRE / 43_560),
-}
+HECTARES = sizes("ha", "ha", "hectares", "km2", "m2", "qm", "sqm", "ac", "acre", "acres", "ft2", "sqft")
 MONTHS = "months?|monate|meses|mois"
+_LENGTH, _AREA = spellings("length"), spellings("area")
 
 _YEAR = r"(?:1[89]|20)\d\d"
 _YEARS = "y|yrs?|years?|a|jahre|anos|ans"
@@ -34,9 +31,9 @@ _BRACKETS = {
     "stems_per_ha": "(?!.*(00|thousand|tsd|mil)).*",
     "stems_per_acre": "(?!.*(00|thousand)).*",
     "basal_area_factor": "|m2(per)?ha1?|(ft2|sqft)(per)?ac(re)?",
-    "plot_radius": "|m|ft",
+    "plot_radius": f"|{_LENGTH}",
     "age": f"(in)?({_YEARS}|{MONTHS})|total|bh",
-    "plot_area": f"(in)?({'|'.join(HECTARES)})",
+    "plot_area": f"(in)?({_AREA})",
 }
 
 # For each role, patterns for a header's key, from the surest to the least sure.
@@ -87,14 +84,14 @@ NAMES = {
     "volume": ["(tree|stem|total)?(volume?|volumen|vol|v)(m3|dm3|ft3|cuft)?|(tree|stem)(m3|dm3|ft3)"],
     "grade": ["(tree|log|stem|butt)?(grade|quality)(cd|code|class)?|gute(klasse)?|qualitat|calidad|qualite"],
     "plot_area": [
-        f"(plot(area|size)|flachengro(ss|s)e)(in)?({'|'.join(HECTARES)})?",
+        f"(plot(area|size)|flachengro(ss|s)e)(in)?({_AREA})?",
         "(area|flache|superficie)(in)?(ha|hectares|ac|acres?)",
     ],
     "lower": ["(dbh|d|diameter|class)?(lower|from|min|von|desde)(dbh|limit|edge|bound)?(mm|cm|in)?"],
     "upper": ["(dbh|d|diameter|class)?(upper|to|max|bis|hasta)(dbh|limit|edge|bound)?(mm|cm|in)?"],
 }
 
-_UNIT = "mm|cm|dm|m|inches|inch|in|ft|millimet(?:er|re)s?|centimet(?:er|re)s?|met(?:er|re)s?"
+_BREAST_HEIGHT = re.compile(r"(?i)(at )?(?<!\d)(1[.,]3[07]? ?m|13[07] ?cm|4[.,]5 ?(ft|feet))\b")
 _TENTHS = re.compile(r"(?i)(?<![\d.])(1/10(th)?s?|0?\.1|tenths?)( of)?( an)? ?in(ch(es)?)?\b")
 _DIAMETER = re.compile(
     r"(?:mean|avg|average|tree|stem|mid|midpoint)?"
@@ -104,7 +101,7 @@ _DIAMETER = re.compile(
     r"(?:atbreastheight|(?:at)?(?:130cm|13[07]?(?:m(?!m$))?|45ft)|ob)?"
     r"(?P<reading>[1-9](?!\d)|[abxy]$|ns|ew|wo|ow|min|max|cross|kreuz)?"
     r"(?P<classes>(?:class|klasse|stufe)?(?:midpoint|mid|centre|center|mitte)?)"
-    rf"(?P<year>{_YEAR})?(?:(?:in|en)?(?P<unit>{_UNIT}))?(?P<late>{_YEAR})?"
+    rf"(?P<year>{_YEAR})?(?:(?:in|en)?(?P<unit>{_LENGTH}))?(?P<late>{_YEAR})?"
 )
 
 
@@ -129,18 +126,15 @@ def diameter(header: str) -> Diameter | None:
         return None
     rank = next(i for i, kind in enumerate(["sure", "girth", "weak", "size"]) if match[kind])
     classes, year = bool(match["classes"] or match["size"]), match["year"] or match["late"]
-    unit = _short(match["unit"] or "") or ("in" if re.search('["″]', header) else "")
-    reading = match["reading"] or ""
-    return Diameter(
-        2 * rank + classes, unit, bool(match["girth"]), classes, int(year) if year else None, reading
-    )
+    unit = usual_name(match["unit"] or "", "length") or ("in" if re.search('["″]', header) else "")
+    girth, reading = bool(match["girth"]), match["reading"] or ""
+    return Diameter(2 * rank + classes, unit, girth, classes, int(year) if year else None, reading)
 
 
 def any_diameter(header: str) -> Diameter:
-    """As `diameter`, for a column that the user has named: only its last word can give the unit."""
-    last = ["", *words(header)][-1]
+    """As `diameter`, for a column that is known to hold diameters, whatever its name."""
     girth = any(re.fullmatch(rf"{_GIRTH}|\w*umfang", word) for word in words(header))
-    unit = "1/10 in" if _TENTHS.search(header) else _short(last) if re.fullmatch(_UNIT, last) else ""
+    unit = "1/10 in" if _TENTHS.search(header) else unit_of(_BREAST_HEIGHT.sub("", header), "length")
     return diameter(header) or Diameter(0, unit, girth)
 
 
@@ -150,17 +144,25 @@ def stated_unit(text: str) -> tuple[str, bool]:
     if _TENTHS.search(str(text)):
         return "1/10 in", "girth" in parts
     rest = [part for part in parts if part not in ("girth", "circumference")]
-    match = re.fullmatch(f"(?:in)?({_UNIT})", "".join(rest) or "cm")
+    match = re.fullmatch(f"(?:in)?({_LENGTH})", "".join(rest) or "cm")
     if not match or not parts:
         raise InputError(
             f"There is no diameter unit {text!r}. Use mm, cm, m, in or '1/10 in', or one such as 'girth cm'."
         )
-    return _short(match[1]), len(rest) < len(parts)
+    return usual_name(match[1], "length"), len(rest) < len(parts)
 
 
-def area_unit(header: str) -> str:
-    """The unit of area that ends `header`, or an empty string."""
-    return next((unit for unit in HECTARES if key(header).endswith(unit)), "")
+def unit_of(header: str, kind: str, glued: Iterable[str] = ()) -> str:
+    """The usual name of the unit of that `kind` which ends `header`, or a part of its brackets; else empty.
+
+    A unit is a word or two, or a sign. Only one of `glued` may also be the end of a word, as in `HTFT`.
+    """
+    bracket = split_unit(header)[1]
+    candidates = []
+    for part in [*re.split(r"[,;]| [ou]b\b| over bark", bracket), header]:
+        candidates += [part, *words(part)[-1:], "".join(words(part)[-2:])]
+    candidates += [unit for unit in glued if key(header).endswith(unit)]
+    return next(filter(None, (usual_name(text, kind) for text in candidates)), "")
 
 
 def strange_unit(role: str, header: str) -> str:
@@ -179,8 +181,3 @@ def rank(role: str, header: str) -> int | None:
 def known(header: str) -> bool:
     """Whether `header` is a usual name for any column of a tree list."""
     return len(header) < 80 and (bool(diameter(header)) or any(rank(r, header) is not None for r in NAMES))
-
-
-def _short(unit: str) -> str:
-    starts = {"milli": "mm", "centi": "cm", "met": "m", "inch": "in"}
-    return next((short for start, short in starts.items() if unit.startswith(start)), unit)

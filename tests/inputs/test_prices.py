@@ -158,3 +158,29 @@ def test_one_price_may_carry_its_unit():
 def test_other_columns_about_products_are_no_prices(tmp_path):
     found = prices(tmp_path, "species,product,price,Pulp %,pulp share\noak,veneer,300,20,0.2\n")
     assert found("oak", [50]) == 300 and found.pulp is None and "'pulp share'" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "units", "size", "centimetres"),
+    [
+        ("from (centimetres)", "us", 20, 20),
+        ("from (cm ob)", "us", 20, 20),
+        ("from (in cm)", "us", 20, 20),
+        ("from (millimetres)", "metric", 200, 20),
+        ("diameter (m)", "metric", 0.2, 20),
+        ("from (Zoll)", "metric", 10, 25.4),
+        ("from (in; ob)", "metric", 10, 25.4),
+        ("dbh (″)", "metric", 10, 25.4),
+        ("diameter (1/10 in)", "us", 100, 25.4),
+        ("from (cm at 1.3 m)", "us", 20, 20),
+        ("dbh (4.5 ft)", "us", 10, 25.4),
+    ],
+)
+def test_sizes_are_in_the_unit_of_their_header(tmp_path, header, units, size, centimetres):
+    found = prices(tmp_path, f"species,{header},price\noak,{size},50\n", units)
+    assert found.curves["oak"][0] == pytest.approx([centimetres])
+
+
+def test_sizes_in_a_unit_that_is_not_known_say_how_they_were_read(tmp_path):
+    (note,) = prices(tmp_path, "species,from (tum),price\noak,10,50\n").notes
+    assert "'from (tum)'" in note and "read as cm" in note

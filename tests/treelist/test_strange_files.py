@@ -1,5 +1,6 @@
 """Files as other people write them: each gives the right value, at once or after the answer that it offers."""
 
+import json
 import math
 
 import numpy as np
@@ -434,3 +435,41 @@ def test_nested_plots_that_only_a_word_tells_are_pointed_out():
 def test_a_size_in_words_is_refused_with_its_unit():
     with pytest.raises(fl.InputError, match="in digits, and its unit after it unless that is ha"):
         Inventory(TREES, plot_area="tenth acre").inspect()
+
+
+@pytest.mark.parametrize(
+    ("header", "size", "name"),
+    [
+        ("Height (foot)", FOOT, "height_m"),
+        ("Height (')", FOOT, "height_m"),
+        ("height (in)", 0.0254, "height_m"),
+        ("Height (metres, total)", 1, "height_m"),
+        ("Volume (cubic feet)", FOOT**3, "volume_m3"),
+        ("Volume (litres)", 0.001, "volume_m3"),
+        ("plot area (square metres)", 1e-4, "plot_area"),
+        ("plot area (hectare)", 1, "plot_area"),
+    ],
+)
+def test_a_unit_counts_in_any_spelling_and_is_no_guess(header, size, name):
+    metric = {"height_m": 8 + SIZES / 3, "volume_m3": SIZES**2 / 1200, "plot_area": 0.05}[name]
+    trees = fl.read_trees(TREES.assign(**{header: metric / size}))
+    np.testing.assert_allclose(trees[name], metric)
+    assert not trees.attrs["notes"]
+
+
+def test_a_plot_s_radius_in_feet_gives_its_area():
+    trees = fl.read_trees(TREES.assign(**{"plot radius (feet)": 37.24}))
+    np.testing.assert_allclose(trees["plot_area"], 0.1 * ACRE, rtol=1e-3)
+
+
+def test_breast_height_in_a_header_is_no_unit_of_its_diameters():
+    named = TREES.rename(columns={"dbh_cm": "Stärke (1,3 m)"})
+    np.testing.assert_allclose(fl.read_trees(named, {"dbh": "Stärke (1,3 m)"})["dbh_cm"], SIZES)
+
+
+def test_feet_that_were_guessed_to_be_decimetres_are_mended_by_the_remedy():
+    heights = 8 + SIZES / 3
+    mixed = TREES.assign(Ht=heights / FOOT)
+    (guess,) = fl.read_trees(mixed).attrs["notes"]
+    remedy = json.loads(guess.partition("give columns ")[2].rstrip("."))
+    np.testing.assert_allclose(fl.read_trees(mixed, remedy)["height_m"], heights)
