@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from forestlib.result import scrolling
 from forestlib.stand.classes import tree_basal_area
 from forestlib.survey.design import Design
 from forestlib.survey.surveys import Surveys
@@ -74,6 +75,8 @@ class Account:
             guesses += _guesses(trees, surveys, design, threshold)
         elif trees is not None and not questions:
             content = f"a table of diameter by age, with {counted(len(trees), 'row')}"
+        if questions:  # until they are answered, nothing else is worth saying
+            guesses, doubts = [], []
         return cls(
             listed.name,
             listed.columns,
@@ -83,12 +86,12 @@ class Account:
             content,
             wording,
             _figures(surveys) if surveys else {},
-            () if questions else tuple(guesses),
+            tuple(guesses),
             tuple(questions or doubts),
             bool(questions),
             tuple(notes),
             message(questions) if questions else "",
-            () if questions else tuple(doubt.in_line() for doubt in doubts),
+            tuple(doubt.in_line() for doubt in doubts),
         )
 
     def settled(self) -> pd.DataFrame:
@@ -103,13 +106,13 @@ class Account:
             return [self.refusal]
         lines = [f"{self.name} was read as {self.content}. {self.design}".strip()]
         if self.figures:
-            shown = [
-                f"{FIGURES[name][0].lower()} {both(FIGURES[name][1], v)}" for name, v in self.figures.items()
-            ]
+            shown = [f"{title.lower()} {both(kind, value)}" for title, kind, value in self._figures()]
             lines.append(f"At the last survey: {', '.join(shown)}.")
-        return (
-            lines + [f"Open: {text}" for text in self.doubts] + [f"Guessed: {text}" for text in self.guesses]
-        )
+        lines += [f"Open: {text}" for text in self.doubts]
+        return lines + [f"Guessed: {text}" for text in self.guesses]
+
+    def _figures(self) -> list[tuple[str, str, float]]:
+        return [(*FIGURES[name], value) for name, value in self.figures.items()]
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each column of the file."""
@@ -124,12 +127,11 @@ class Account:
             f'<li style="white-space:pre-line">{_labelled(html.escape(line))}</li>' for line in self.lines()
         )
         table = self.to_frame().rename(columns={"": "Note"}).to_html(index=False, border=0, justify="left")
-        content = (
-            f"<ul>{items}</ul><details><summary>How each column was read</summary>"
-            f'<div class="fl-scroll" style="overflow-x:auto" tabindex="0">{table}</div></details>'
-        )
+        fold = f"<details><summary>How each column was read</summary>{scrolling(table)}</details>"
         # A user's header must not be taken for mathematics.
-        safe = content.replace("$", "<span>&#36;</span>").replace("\\", "<span>&#92;</span>")
+        safe = f"<ul>{items}</ul>{fold}".replace("$", "<span>&#36;</span>").replace(
+            "\\", "<span>&#92;</span>"
+        )
         return f'<div class="fl-account mathjax_ignore tex2jax_ignore">{safe}</div>'
 
     _repr_html_ = html
@@ -142,10 +144,8 @@ class Account:
         if self.content:
             parts.append(_wrapped(f"It is {self.content}. {self.design}"))
         if self.figures:
-            rows = [
-                [FIGURES[name][0], *(Units(system)(FIGURES[name][1], value) for system in SYSTEMS)]
-                for name, value in self.figures.items()
-            ]
+            metric, us = map(Units, SYSTEMS)
+            rows = [[title, metric(kind, value), us(kind, value)] for title, kind, value in self._figures()]
             parts.append(_aligned([["At the last survey", "Metric", "US"], *rows]))
         notes = [note.removeprefix(f"{self.name}: ") for note in self.notes if ": not used: " not in note]
         for title, texts in ("Open", self.doubts), ("Guessed", self.guesses), ("Notes", notes):
@@ -258,12 +258,8 @@ def _guesses(trees: pd.DataFrame, surveys: Surveys, design: Design, threshold: f
     ]
     if bare:
         guesses.append(f"A bare number is metric: {listing(bare)}.")
-    if (
-        threshold is None
-        and not design.plot_radii
-        and not trees.attrs.get("threshold")
-        and "lower_cm" not in trees
-    ):
+    told = design.plot_radii or trees.attrs.get("threshold") or "lower_cm" in trees
+    if threshold is None and not told:
         guesses.append(
             f"The smallest diameter that counts is taken from the trees. If it differs, give {called('threshold')}."
         )

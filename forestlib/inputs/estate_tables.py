@@ -54,7 +54,7 @@ class EstateTable:
     def check(self, column: str, valid: NDArray[np.bool_], problem: str) -> None:
         """Raise `InputError` for the first row that is not `valid`."""
         if not valid.all():
-            raise self.table.error(self.table.cells.index[self.rows[np.argmin(valid)]], column, problem)
+            raise self.table.error(self.rows[np.argmin(valid)], column, problem)
 
     def unique(self, column: str, values: Collection[object]) -> None:
         """Raise `InputError` for the first row whose entry in `values` is a repeat."""
@@ -73,9 +73,8 @@ class EstateTable:
         same = [
             first.setdefault("".join(text.casefold().split()), text) == text for text in self.texts(column)
         ]
-        self.check(
-            column, np.array(same, dtype=bool), "but an earlier row spells it another way. Use one spelling."
-        )
+        problem = "but an earlier row spells it another way. Use one spelling."
+        self.check(column, np.array(same, dtype=bool), problem)
 
     def numbers(
         self, column: str, default: float | None = None, signed: bool = False, percent: float | None = None
@@ -109,12 +108,14 @@ class EstateTable:
             found = (regions == place) & (names == name)
             if found.any():
                 return self.where(found)
-        others = dict.fromkeys(
-            f"{n!r} in {r!r}" if r else repr(n) for r, n in zip(regions, names, strict=True)
-        )
+
+        def called(place: str, name: str) -> str:
+            return f"{name!r} in {place!r}" if place else repr(name)
+
+        others = dict.fromkeys(map(called, regions, names))
+        only = f", only for {listing(others, 12)}" if others else ""
         raise InputError(
-            f"{self.name} has no {what} for {species!r}{f' in {region!r}' if region else ''}"
-            f"{f', only for {listing(others, 12)}' if others else ''}. Add one, or correct the spelling."
+            f"{self.name} has no {what} for {called(*key)}{only}. Add one, or correct the spelling."
         )
 
     def one(self, key: tuple[str, str], what: str) -> "EstateTable":
@@ -157,7 +158,7 @@ def open_table(folder: Path, stem: str, required: str, allowed: str, file: str |
     headers = {name: (table.require if name in required.split() else table.find)(name) for name in columns}
     for name, header in headers.items():
         unit = split_unit(header or "")[1]
-        understood = {*words(name), *_PLAIN_UNITS, *["percent"] * (name == "stocking")}
+        understood = {*words(name), *_PLAIN_UNITS} | ({"percent"} if name == "stocking" else set())
         if name not in _WITHOUT_UNIT and not set(words(unit)) <= understood:
             raise InputError(
                 f"{table.name}: the column {header!r} is in {unit}, which is not the unit of {name}. "

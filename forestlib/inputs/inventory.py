@@ -71,13 +71,11 @@ class Inventory:
         """This inventory with the `choices` made. Several answers for one role add up."""
         changes: dict[str, Any] = {}
         added: dict[str, list[str]] = {}
-        for name, value in (item for choice in choices for item in choice.parameters.items()):
-            if name != "columns":
-                changes[name] = value
-            for role, entry in value.items() if name == "columns" and isinstance(value, Mapping) else ():
+        for choice in choices:
+            changes |= choice.parameters
+            for role, entry in changes.pop("columns", {}).items():
                 before = self.columns.get(role, []) if role in ADDING else []
-                own = added.setdefault(role, [before] if isinstance(before, str) else list(before))
-                own += [entry] if isinstance(entry, str) else entry
+                added[role] = added.get(role, _as_list(before)) + _as_list(entry)
         return replace(self, **changes, columns=self.columns | added)
 
     def link(self, trees: pd.DataFrame, threshold: float | None = None) -> Surveys:
@@ -138,6 +136,10 @@ class Inventory:
 
 PARAMETERS = tuple(item.name for item in fields(Inventory) if item.name != "names")
 ADDING = ("dead", "removed", "outside", "alive", "omit", "unmeasured", "too_small", "fill_down", "ignore")
+
+
+def _as_list(entries: str | list[str]) -> list[str]:
+    return [entries] if isinstance(entries, str) else entries
 
 
 def _further(asked: list[Question], of_design: list[Question]) -> list[Question]:

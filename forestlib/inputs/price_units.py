@@ -74,7 +74,7 @@ def measure_of(text: str) -> str | None:
     unit = "".join(word for word in said if not re.fullmatch(_PLAIN, word))
     if not unit:
         return None if after else _glued("".join(said))
-    return next((name for name, measure in MEASURES.items() if re.fullmatch(measure.spellings, unit)), None)
+    return _spelt(unit)
 
 
 def mentioned(text: str) -> str:
@@ -84,23 +84,24 @@ def mentioned(text: str) -> str:
     runs -= {"t", "cf", "cd", "rm"}  # in running text, these are more often something else
     after_stroke = measure_of(text) if _DIVIDER.search(text) else ""
     found = [name for name, one in MEASURES.items() if any(re.fullmatch(one.spellings, run) for run in runs)]
-    found = (
-        [after_stroke] if after_stroke else [name for name in found if name != "bf" or BOARDS not in found]
-    )
-    rules = [rule for rule in LOG_RULES if rule in said]
-    return f"{'$' * ('$' in text)}/{' or '.join(found)} {' '.join(rules)}".strip() if found else ""
+    if after_stroke:
+        found = [after_stroke]
+    elif {"bf", BOARDS} <= set(found):
+        found.remove("bf")
+    currency, rules = "$" if "$" in text else "", [rule for rule in LOG_RULES if rule in said]
+    return f"{currency}/{' or '.join(found)} {' '.join(rules)}".strip() if found else ""
 
 
 def _glued(header: str) -> str | None:
     """The measure in a header without spaces, such as PRICEPERMBF."""
-    if not (
-        match := re.fullmatch(rf".*?(?:price|value|stumpage|preis)(?:{CURRENCY})?(per|pro)?(.+)", header)
-    ):
+    match = re.fullmatch(rf".*?(?:price|value|stumpage|preis)(?:{CURRENCY})?(per|pro)?(.+)", header)
+    if not match:
         return ""
-    for name, measure in MEASURES.items():
-        if re.fullmatch(measure.spellings, match[2]):
-            return name
-    return None if match[1] else ""
+    return _spelt(match[2]) or (None if match[1] else "")
+
+
+def _spelt(unit: str) -> str | None:
+    return next((name for name, measure in MEASURES.items() if re.fullmatch(measure.spellings, unit)), None)
 
 
 def green_weight(species: Species | None) -> float:
@@ -130,9 +131,8 @@ class Selling:
             found = "ton" if "short" in words(text) else "tonne"
         plain = "ft3" if self.units == "us" else "m3"
         if product == "pulp":
-            return (
-                found or (self.price_unit if self.price_unit not in (None, BOARDS, "bf") else None) or plain
-            )
+            given = None if self.price_unit in (BOARDS, "bf") else self.price_unit
+            return found or given or plain
         found = found or self.price_unit or (BOARDS if self.log_rule else plain)
         if found in (BOARDS, "bf"):
             self._check_rule(text, place)

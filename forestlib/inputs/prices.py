@@ -46,6 +46,7 @@ _FELLED = re.compile(
     r"\b(delivered|(saw)?mill|road ?side|gate|frei (wald\w*|werk)|bord de route|cargadero)\b"
 )
 _QUOTED = re.compile(r"[€$£¥]?\s*(-?\d[\d.,]*)\s*((?:[\w$€£¥ ]*(?:/|\bper\b)[\w ]+)?)")
+_PRICE_AND_UNIT = r"^(.*?)\s*((?:/|\bper\b)\s*[^\W\d]{2,}.*|/m[3³]|/t|)$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +77,8 @@ class PriceList:
         """The prices for `species`. One that the list does not cover gets its lowest at each diameter."""
         curves = {species_key(name): curve for name, curve in self.curves.items()}
         own = curves.get(species_key(species)) or curves.get(EVERY)
-        candidates = [own] if own else curves.values()
-        return np.min(
-            [self._along(*curve, np.asarray(diameters, dtype=float)) for curve in candidates], axis=0
-        )
+        candidates, sizes = [own] if own else curves.values(), np.asarray(diameters, dtype=float)
+        return np.min([self._along(*curve, sizes) for curve in candidates], axis=0)
 
     def _along(self, edges: Floats, prices: Floats, sizes: Floats) -> Floats:
         if self.steps:
@@ -106,10 +105,9 @@ def one_price(
     if isinstance(price, str):
         quoted = _QUOTED.fullmatch(price.strip())
         number = quoted and read_number(quoted[1])
-        readings = {number.with_point, number.with_comma} - {None} if number else set()
-        if not quoted or len(readings) != 1:
+        if not quoted or not number or number.readings[1:]:
             raise InputError(f"{place} is unclear as a price. Write it as 1200, as 1.2 or as 20 $/cord.")
-        price, unit = readings.pop() or 0.0, quoted[2]
+        price, unit = number.readings[0], quoted[2]
     amount = checks.single(name, (checks.finite if product else checks.positive)(name, price))
     measure = Selling(units, log_rule, price_unit).measure(unit, place, product)
     size = price_units.size_of(measure, None)
@@ -142,12 +140,10 @@ def read_prices(
         )
     labels = _labels(table, roles, length)
     columns = dict(_price_columns(table, roles, length))
-    parts = [
-        labels.assign(
-            **{"header": header} | given, price=table.numbers(header, header == roles.get("price"), units={})
-        )
-        for header, given in columns.items()
-    ]
+    parts = []
+    for header, meaning in columns.items():
+        amounts = table.numbers(header, required=header == roles.get("price"), units={})
+        parts.append(labels.assign(header=header).assign(**meaning, price=amounts))
     rows = pd.concat(parts).dropna(subset="price")
     if rest := [header for header in table.cells if header not in [*columns, *roles.values()]]:
         notes.append(f"{table.name}: not used: {listing(map(repr, rest))}.")
@@ -164,9 +160,7 @@ def read_prices(
 def _bare_numbers(table: Table, roles: dict[str, str], texts: list[str]) -> Table:
     """`table` without currencies beside its numbers. The unit of a price such as $400/MBF gets a column."""
     if "price" in roles and "unit" not in roles:
-        parts = table.cells[roles["price"]].str.extract(
-            r"^(.*?)\s*((?:/|\bper\b)\s*[^\W\d]{2,}.*|/m[3³]|/t|)$"
-        )
+        parts = table.cells[roles["price"]].str.extract(_PRICE_AND_UNIT)
         roles["unit"] = f"unit of {roles['price']}"
         table = table.with_columns({roles["price"]: parts[0], roles["unit"]: parts[1]})
     numbers = table.cells.drop(columns=texts)
@@ -202,12 +196,8 @@ def _roles(table: Table) -> dict[str, str]:
     # Failing a usual name, the one header with a sign of money is the price: "Avg $/MBF".
     priced = [h for h in rest if _PRICED.search(h.replace("_", " ")) and not _GRADE.match(h)]
     loose = [header for header in priced if not product_of(header)]
-    if (
-        "price" not in roles
-        and len(loose) == 1
-        and "species" in roles
-        and (priced == loose or measure_of(loose[0]))
-    ):
+    lone = len(loose) == 1 and (priced == loose or measure_of(loose[0]))
+    if lone and "species" in roles and "price" not in roles:
         roles["price"] = loose[0]
     for header in rest:  # a column of units may have any name
         if "unit" not in roles and all(measure_of(text) for text in table.cells[header]):
@@ -296,13 +286,9 @@ def _convert(rows: pd.DataFrame, name: str, selling: Selling) -> tuple[pd.DataFr
     """`rows` with prices of a m³, or of a thousand `boards`, and a sentence on each conversion."""
     known, measures, sizes = identify(rows["species"]), [], []
     for row in rows.itertuples():
-        place = (
-            f"{name}: {'the column ' * (row.unit in ('', row.header))}{row.unit or row.header or 'price'!r}"
-        )
-        # A row for "pulpwood" among the species is one for that product.
-        measures.append(
-            selling.measure(row.unit or row.header, place, row.product or product_of(row.species))
-        )
+        text, column = row.unit or row.header, "the column " if row.unit in ("", row.header) else ""
+        product = row.product or product_of(row.species)  # "pulpwood" may stand among the species
+        measures.append(selling.measure(text, f"{name}: {column}{text or 'price'!r}", product))
         sizes.append(price_units.size_of(measures[-1], known.get(row.species)))
     boards = np.isin(measures, [BOARDS, "bf"])
     as_species = rows["species"].map(product_of)

@@ -31,6 +31,11 @@ def read_year(text: str, day_first: bool) -> float | None:
     return date.year + (date.timetuple().tm_yday - 1) / (365 + calendar.isleap(date.year))
 
 
+def any_year(text: str) -> float:
+    """`text` as a year, whether the day or the month comes first; 0 if it is none."""
+    return read_year(text, True) or read_year(text, False) or 0
+
+
 def _date(text: str, day_first: bool) -> datetime.date:
     parts = re.findall(r"\d+|[^\W\d]+", " ".join(words(text)))
     numbers = [part for part in parts if part.isdecimal()]

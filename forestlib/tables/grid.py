@@ -62,9 +62,9 @@ def read_sheets(
         raise InputError(f"{name} is a web page or XML, not a table. Save it as CSV or xlsx.")
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
     separator = declared[1] if declared else _separator(text)
-    lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    lines: Iterator[str] = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
     if declared:
-        lines = (line for line in itertools.chain(["\n"], itertools.islice(lines, 1, None)))
+        lines = itertools.chain(["\n"], itertools.islice(lines, 1, None))
     yield Sheet(name, *_grid(_records(lines, separator, name), name), separator, notes)
 
 
@@ -80,11 +80,12 @@ def _separator(text: str) -> str:
     # A separator that the line above its first use does without, while another splits that line and those
     # below alike, lies inside the cells: a list of codes such as M;L;R.
     first = next((i for i, line in enumerate(lines) if best in line), 0)
-    for separator in "\t;|," if first else "":
-        count, below = lines[first - 1].count(separator), lines[first:]
-        alike = [line.count(separator) == count for line in below]
-        if count and alike[0] and sum(alike) >= 0.9 * len(below):
-            return separator
+    if first:
+        for separator in "\t;|,":
+            count = lines[first - 1].count(separator)
+            alike = [line.count(separator) == count for line in lines[first:]]
+            if count and alike[0] and sum(alike) >= 0.9 * len(alike):
+                return separator
     # One column of numbers with decimal commas has no separator: its header is never split.
     numbers = [bool(re.fullmatch(r"\s*\d+(,\d+)?\s*", line)) for line in lines]
     start = numbers.index(True) if any(numbers) else 0
@@ -158,21 +159,17 @@ def _workbook(content: bytes, name: str, sheet: str | None, first: list[str]) ->
             if not pages:
                 titles = ", ".join(page.title for page in every)
                 raise InputError(f"{name} has no sheet {sheet!r}. Choose from: {titles}.")
-        for page in sorted(
-            pages, key=lambda page: [*first, page.title.casefold()].index(page.title.casefold())
-        ):
+        ranks = {title: rank for rank, title in enumerate(first)}
+        for page in sorted(pages, key=lambda page: ranks.get(page.title.casefold(), len(first))):
             others = tuple(other.title for other in every if other.visible and other is not page)
             note = f"{name}: sheet {page.title!r} was read, and not {listing(map(repr, others))}."
+            notes = (note,) if pages[1:] else ()
             cells, widths = _grid(page.rows(), name)
             _fill_merged(cells, page.merged())
-            yield Sheet(
-                name, cells, widths, None, (note,) if pages[1:] else (), page.formats, page.title, others
-            )
+            yield Sheet(name, cells, widths, None, notes, page.formats, page.title, others)
     except (InputError, MemoryError, KeyboardInterrupt, GeneratorExit):
         raise
-    except (
-        BaseException
-    ):  # a damaged workbook fails anywhere in its readers, and Rust's panic is no Exception
+    except BaseException:  # a damaged workbook fails anywhere, and Rust's panic is no Exception
         raise InputError(
             f"{name} is damaged, too old or password-protected, or no workbook. Save it as plain xlsx or CSV."
         ) from None

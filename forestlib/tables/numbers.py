@@ -14,12 +14,16 @@ class Number(NamedTuple):
     with_comma: float | None
     unit: str
 
+    @property
+    def readings(self) -> list[float]:
+        """Its one value, or its two from the smaller."""
+        return sorted({value for value in (self.with_point, self.with_comma) if value is not None})
+
 
 def read_number(text: str) -> Number | None:
     """The readings of `text` as a number and a unit, or None if it has none."""
-    match = len(text) < 60 and _NUMBER.fullmatch(
-        unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
-    )
+    plain = unicodedata.normalize("NFKC", text[:60]).replace("−", "-").replace("’", "'")
+    match = len(text) < 60 and _NUMBER.fullmatch(plain)
     if not match:
         return None
     sign, digits, exponent, unit = match.groups("")

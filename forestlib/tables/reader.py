@@ -66,8 +66,8 @@ def read_table(
     if best is None:
         raise InputError(f"{Path(path).name} is empty. Give a table with a header row and data below it.")
     table = _table(*best, totals)
-    for column in table.cells if table.separator is None else ():
-        if known(column) or not expect:
+    for column in table.cells:
+        if table.separator is None and (known(column) or not expect):
             _refuse_lost_values(table, column, best[0].formats)
     return table
 
@@ -118,12 +118,11 @@ def _header_row(sheet: Sheet, known: Callable[[str], bool]) -> tuple[int | None,
     if score[best][0]:
         return best, True
     wide = [i for i, row in rows.items() if len(row) + (sheet.cells[i, 0] == "" and len(row) > 1) >= usual]
-    plain = (
-        i
-        for i in wide[:-1][:10]
-        if not any(cell.endswith(":") or re.fullmatch(r"[-+\d.,:/ %]+", cell) for cell in rows[i])
-    )
-    header = next(plain, wide[0])
+
+    def is_plain(i: int) -> bool:
+        return not any(cell.endswith(":") or re.fullmatch(r"[-+\d.,:/ %]+", cell) for cell in rows[i])
+
+    header = next(filter(is_plain, wide[:-1][:10]), wide[0])
     # Rows above the header are set off from it, or labelled; otherwise the first wide row is the header.
     set_off = header - 1 not in wide or rows[header - 1][0].endswith(":")
     return header if set_off else wide[0], False

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from forestlib.checks import Floats, InputError
 from forestlib.tables.dates import read_year
 from forestlib.tables.numbers import Number, read_number
-from forestlib.tables.words import MISSING, NO, YES, key, split_unit, words
+from forestlib.tables.words import MISSING, key, split_unit, yes_or_no
 from forestlib.wording import listing
 
 _REMARK = "Remove the row only if it is a remark or a total."
@@ -69,11 +69,8 @@ class Table:
             )
         return header
 
-    def error(self, row: int, column: str, problem: str) -> InputError:
-        """An error about one cell; `problem` continues "plot.csv, row 7: dbh is 'x', "."""
-        return self._error(int(np.argmax(self.cells.index == row)), column, problem)
-
-    def _error(self, place: int, column: str, problem: str) -> InputError:
+    def error(self, place: int | np.intp, column: str, problem: str) -> InputError:
+        """An error about the cell at the position `place`; `problem` continues "plot.csv, row 7: dbh is 'x', "."""
         row, text = self.cells.index[place], str(self.cells[column].iloc[place])
         value = repr(text if len(text) <= 60 else f"{text[:57]}...") if text else "empty"
         return InputError(f"{self.name}, row {row}: {column} is {value}, {problem}")
@@ -81,7 +78,7 @@ class Table:
     def check(self, column: str, valid: NDArray[np.bool_], problem: str) -> None:
         """Raise `error` for the first row that is not `valid`."""
         if not valid.all():
-            raise self._error(int(np.argmin(valid)), column, problem)
+            raise self.error(np.argmin(valid), column, problem)
 
     def numbers(self, column: str, required: bool = True, units: Mapping[str, float] | None = None) -> Floats:
         """`column` as numbers, with either decimal mark and with or without thousands separators.
@@ -102,17 +99,17 @@ class Table:
                     self.check(column, codes != i, f"but a number is needed. Fill it in. {_REMARK}")
                 continue
             if number is None or number.unit not in factors:
-                problem = f"which is not a number. Correct it. {_REMARK}"
-                raise self._error(int(np.argmax(codes == i)), column, problem)
-            readings = {number.with_point, number.with_comma} - {None}
-            if len(readings) > 1:
+                raise self.error(
+                    np.argmax(codes == i), column, f"which is not a number. Correct it. {_REMARK}"
+                )
+            value, *other = number.readings
+            if other:
                 mark = mark or self._decimal_mark(marks, numbers, text)
                 if mark is None:
-                    low, high = sorted(value for value in readings if value is not None)
-                    remedy = f"Write {high:.0f} for the larger, or add a final 0 for the smaller."
-                    self.check(column, codes != i, f"which could mean {low:g} or {high:.0f}. {remedy}")
-                readings = {number.with_point if mark == "." else number.with_comma}
-            values[i] = (readings.pop() or 0.0) * factors[number.unit]
+                    remedy = f"Write {other[0]:.0f} for the larger, or add a final 0 for the smaller."
+                    self.check(column, codes != i, f"which could mean {value:g} or {other[0]:.0f}. {remedy}")
+                value = (number.with_point if mark == "." else number.with_comma) or 0.0
+            values[i] = value * factors[number.unit] + 0.0  # which turns −0 into 0
             if math.isinf(values[i]):
                 self.check(column, codes != i, "which is too large a number. Correct it.")
         return values[codes]
@@ -133,13 +130,9 @@ class Table:
 
     def flags(self, column: str) -> NDArray[np.bool_]:
         """`column` as yes or no; an empty cell is no."""
-        codes, texts = pd.factorize(self.cells[column].to_numpy())
-        said = [" ".join(words(text)).replace(" 0", ".0") for text in texts]
-        true = np.array([word in YES for word in said], dtype=bool)
-        false = np.array([word in NO for word in said], dtype=bool)
-        false |= np.array([text.casefold() in MISSING for text in texts], dtype=bool)
-        self.check(column, (true | false)[codes], "which is neither yes nor no. Write yes or no.")
-        return true[codes]
+        said = self.each(column, yes_or_no)
+        self.check(column, ~pd.isna(said), "which is neither yes nor no. Write yes or no.")
+        return said.astype(bool)
 
     def missing(self, column: str) -> NDArray[np.bool_]:
         """Where `column` is empty, or holds `NA` or one of its kin."""
@@ -163,11 +156,8 @@ class Table:
         problem = "which is not a year or a date like the others. Write it as 2004 or 2004-06-30."
         self.check(column, blank | (first >= 1000) & (first < 3000), problem)
         if (blank | ~np.isnan(second)).all():
-            self.check(
-                column,
-                blank | (first == second),
-                "where day and month cannot be told apart. Write 2004-06-30.",
-            )
+            problem = "where day and month cannot be told apart. Write 2004-06-30."
+            self.check(column, blank | (first == second), problem)
         return first
 
 

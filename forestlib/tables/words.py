@@ -42,6 +42,14 @@ def key(header: str) -> str:
     return "".join(words(header))
 
 
+def yes_or_no(text: str) -> bool | None:
+    """What a cell says; None if it is neither. An empty cell says no."""
+    word = " ".join(words(text)).replace(" 0", ".0")
+    if word in YES:
+        return True
+    return False if word in NO or text.casefold() in MISSING else None
+
+
 def split_unit(header: str) -> tuple[str, str]:
     """A header's name, and the unit in brackets at its end: "Area" and "ha" for `Area [ha]`."""
     match = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]", header, re.DOTALL)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from forestlib import checks
 from forestlib.checks import InputError
-from forestlib.tables.dates import read_year
+from forestlib.tables.dates import any_year
 from forestlib.tables.numbers import read_number
 from forestlib.tables.table import Table
 from forestlib.tables.words import key, split_unit
@@ -60,9 +60,8 @@ def read_roles(columns: Named | None) -> dict[str, list[str]]:
         entries = map(str, given if isinstance(given, list | tuple) else [given])
         named[role] = [entry for entry in entries if entry and entry.casefold() != "none"]
         if named[role][1:] and role not in _JOINED:
-            raise InputError(
-                f"{name} gives {listing(map(repr, named[role]))} as the {role}. Give one of them."
-            )
+            headers = listing(map(repr, named[role]))
+            raise InputError(f"{name} gives {headers} as the {role}. Give one of them.")
     return named
 
 
@@ -84,10 +83,10 @@ def find_columns(source: Source) -> Layout:
         wanted = role not in named and role not in layout and (not layout.dialect or role in _ADDED)
         offered = [header for header in free if header not in coded or role not in (*FATES, "sampled")]
         if wanted and (options := _surest({header: vocabulary.rank(role, header) for header in offered})):
-            dated = role == "status" and all(re.search(r"\d{4}", option) for option in options)
-            roles[role] = (
-                options if dated else options[:1] if role in _EXTRAS else _only(layout, role, options)
-            )
+            if role == "status" and all(re.search(r"\d{4}", option) for option in options):
+                roles[role] = options  # one for each survey
+            else:
+                roles[role] = options[:1] if role in _EXTRAS else _only(layout, role, options)
             free = [header for header in free if header not in options]
             guessed.append(role)
     if "survey" in guessed and "year" not in layout and _holds_dates(table, layout["survey"]):
@@ -132,8 +131,9 @@ def _take_dialect(layout: Layout, dialect: Dialect) -> None:
 
     def present(entry: str) -> str | None:
         headers = [table.find(*part.partition("=")[0].strip().split("|")) for part in entry.split("&")]
-        usable = None not in headers and not taken.intersection(headers)
-        return None if not usable else entry if "=" in entry else headers[0]
+        if None in headers or taken.intersection(headers):
+            return None
+        return entry if "=" in entry else headers[0]
 
     for role, text in dialect.columns.items():
         entries = list(dict.fromkeys(filter(None, map(present, text.split(", ")))))
@@ -141,14 +141,12 @@ def _take_dialect(layout: Layout, dialect: Dialect) -> None:
             layout.roles[role] = layout.roles.get(role, []) + entries
         elif entries and role not in layout.named and not (role in MARKS and "status" in layout.named):
             layout.roles[role] = entries
-    layout.note(
-        f"it was read as a table of {dialect.name}, with its units and codes. {dialect.remark}".strip()
-    )
+    note = f"it was read as a table of {dialect.name}, with its units and codes. {dialect.remark}"
+    layout.note(note.strip())
 
 
 def _holds_dates(table: Table, header: str) -> bool:
-    texts = pd.unique(table.cells[header].to_numpy())
-    return any((read_year(text, True) or read_year(text, False) or 0) > 1000 for text in texts[:20])
+    return any(any_year(text) > 1000 for text in table.cells[header].unique()[:20])
 
 
 def _surest(ranks: Mapping[str, int | None]) -> list[str]:
@@ -210,17 +208,12 @@ def class_headers(layout: Layout) -> dict[str, str]:
 
 def _where_are_the_diameters(layout: Layout, source: Source) -> Question:
     """Offer each column of numbers that has no other role, on this sheet and on the others."""
-    choices, table, numeric = [], layout.table, []
+    choices, table, numeric = [], layout.table, _unknown_numbers(layout.table)
     for page in (table, *source.other_tables()):
-        for header in (header for header in page.cells if not vocabulary.known(header)):
-            texts = page.cells[header][~page.missing(header)].head(50)
-            if len(texts) and sum(bool(read_number(text)) for text in texts) > 0.8 * len(texts):
-                numeric += [header] if page is table else []
-                place = f" on the sheet {page.sheet!r}" if table.other_sheets else ""
-                sheet = {"sheet": page.sheet} if table.other_sheets else {}
-                choices.append(
-                    Choice(f"If they are in {header!r}{place}", sheet | {"columns": {"dbh": header}})
-                )
+        place = f" on the sheet {page.sheet!r}" if table.other_sheets else ""
+        sheet = {"sheet": page.sheet} if table.other_sheets else {}
+        for header in _unknown_numbers(page):
+            choices.append(Choice(f"If they are in {header!r}{place}", sheet | {"columns": {"dbh": header}}))
     text = (
         f"{table.name} has no column of diameters with a usual name such as dbh; its first row has "
         f"{listing(map(repr, table.cells.columns), 20)}."
@@ -238,6 +231,16 @@ def _where_are_the_diameters(layout: Layout, source: Source) -> Question:
     return Question(text, (*choices[:12], *lists))
 
 
+def _unknown_numbers(table: Table) -> list[str]:
+    """The columns that have no usual name, and hold mostly numbers."""
+
+    def holds_numbers(header: str) -> bool:
+        texts = table.cells[header][~table.missing(header)].head(50)
+        return sum(bool(read_number(text)) for text in texts) > 0.8 * len(texts)
+
+    return [header for header in table.cells if not vocabulary.known(header) and holds_numbers(header)]
+
+
 def _query(layout: Layout, role: str) -> None:
     """Ask if the column that has a usual name for `role` seems to hold something else."""
     table, header = layout.table, layout[role]
@@ -253,12 +256,13 @@ def _query(layout: Layout, role: str) -> None:
         if vocabulary.rank(role, header) == 2 and table.cells[header].is_unique and len(table.cells) > 3:
             del layout.roles[role]  # a point for each tree is where it was mapped
             return
-        for stand in (h for h in layout.unused if vocabulary.rank(role, h) in (0, 1)):
-            pairs = table.cells[[header, stand]].drop_duplicates()
-            if (again := pairs.index[pairs[header].duplicated()]).size:
-                text = str(table.error(again[0], header, f"as in an earlier row with another {stand}."))
+        stands = [other for other in layout.unused if vocabulary.rank(role, other) in (0, 1)]
+        for stand in stands:
+            new_pair = ~table.cells[[header, stand]].duplicated()
+            if (again := (new_pair & table.cells[header].duplicated()).to_numpy()).any():
                 apart = role_choice("If they are different plots", "plot", [stand, header])
                 same = role_choice("If they are one plot", "plot", header)
-                layout.ask(Question(text, (apart, same), column=header))
+                problem = f"as in an earlier row with another {stand}."
+                layout.ask(layout.about_cell(again, header, problem, apart, same))
                 layout.roles[role] = [stand, header]
                 return

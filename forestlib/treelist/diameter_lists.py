@@ -20,7 +20,9 @@ def stack_diameters(layout: Layout) -> Layout:
         return layout
     table, headers, across = layout.table, layout.roles[role], LISTS[role]
     unit = vocabulary.any_diameter(headers[0]).unit
-    size = headers[0] if across == "stem" else f"dbh ({unit})" if unit else "dbh"
+    size = f"dbh ({unit})" if unit else "dbh"
+    if across == "stem":
+        size = headers[0]
     label, parts = f"{across} (side by side)", []
     shared = table.cells.drop(columns=headers)
     for header in headers:

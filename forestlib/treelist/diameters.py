@@ -72,15 +72,13 @@ class Diameters:
         texts, blank = self.table.cells[self.column], meets_any(self.layout, "unmeasured")
         worded = self.table.each(self.column, _is_word).astype(bool)
         if worded.any():
-            said = [
-                e for role in _WORDED for e in self.layout.roles.get(role, []) if conditions(self.table, e)
-            ]
+            entries = [entry for role in _WORDED for entry in self.layout.roles.get(role, [])]
+            said = [entry for entry in entries if conditions(self.table, entry)]
             odd = worded & ~np.any([blank, *(meets(self.table, entry) for entry in said)], axis=0)
             self.ask_meaning(odd, "which is not a number. If it is a slip, correct it.", *_WORDED)
         if (tops := texts.isin([text for text in self.texts if text.endswith("+")])).any():
-            self.layout.guess(
-                self.column, f"The open class {texts[tops].iloc[0]!r} is read without its plus."
-            )
+            guess = f"The open class {texts[tops].iloc[0]!r} is read without its plus."
+            self.layout.guess(self.column, guess)
             texts = texts.str.rstrip("+ ")
         table = self.table.with_columns({self.column: np.where(blank | worded, "", texts)})
         return self.centimetres(self.by_row * table.numbers(self.column, required=False, units=units))
@@ -127,15 +125,13 @@ class Diameters:
             text = f"{layout['dbh_unit']!r} is read as the unit of {column!r}."
             layout.guess(layout["dbh_unit"], text, role_choice("If not", "dbh_unit", "none"))
         if what != "cm":
-            layout.note(
-                f"the column {column!r} was converted from {what.replace('girth', 'girth in')} to diameter in cm."
-            )
+            before = what.replace("girth", "girth in")
+            layout.note(f"the column {column!r} was converted from {before} to diameter in cm.")
 
     def ask(self, rows: Mask, problem: str, *choices: Choice) -> None:
         """Ask about the first of `rows`, if there is any."""
         if rows.any():
-            text = str(self.table.error(self.table.cells.index[rows.argmax()], self.column, problem))
-            self.layout.ask(Question(text, choices, column=self.column))
+            self.layout.ask(self.layout.about_cell(rows, self.column, problem, *choices))
 
     def ask_meaning(self, rows: Mask, problem: str, *roles: str) -> None:
         """Ask which of the marks `roles` the values in `rows` stand for, if there are any."""
@@ -158,8 +154,9 @@ class Diameters:
                 right = Choice("If they are such giants", {"largest_diameter": math.ceil(np.nanmax(values))})
                 self.layout.doubt(self.column, doubt, *unit_choices(*larger), right)
             return
-        tiny = np.nanmax(values) < 2 and not self.unit or typical < 0.9 and self.unit != self.header.unit
-        if typical > GIANTS or tiny or not self.unit and typical < 2 and np.nanquantile(values, 0.2) < 0.9:
+        like_metres = np.nanmax(values) < 2 or typical < 2 and np.nanquantile(values, 0.2) < 0.9
+        tiny = typical < 0.9 and self.unit != self.header.unit
+        if typical > GIANTS or tiny or like_metres and not self.unit:
             likely = (*larger, self.unit or "cm") if typical > GIANTS else ("m", "girth m", "cm")
             problem = f"and the column's median of {typical:.3g} cm is implausible."
             self.ask(values == np.nanmax(values), problem, *unit_choices(*likely))
@@ -173,15 +170,17 @@ class Diameters:
         for value in self.centimetres(np.array(_CODES, dtype=float)):
             count, near = np.sum(known == value), np.sum(abs(known / value - 1) < 0.25)
             alone = count == near < len(known) and value > np.median(known) * 1.5 and value >= known[-1]
-            if count and (alone or count >= 3 and count > 0.75 * near and value >= np.quantile(known, 0.9)):
+            heaped = count >= 3 and count > 0.75 * near and value >= np.quantile(known, 0.9)
+            if count and (alone or heaped):
                 coded |= (values == value) & ~(abs(others / value - 0.87) < 0.125)
         # How far each of the largest few stands above the trees that are ordinary.
         top = known[-max(3, len(known) // 20) - 1 :]
         jumps = np.flatnonzero((top[1:] > 1.5 * top[:-1]) & (top[1:] > 100))
-        ordinary = top[jumps[0]] if jumps.size else np.inf if self.stated else LARGE
+        limit = np.inf if self.stated else LARGE
+        ordinary = top[jumps[0]] if jumps.size else limit
         slip = (values > LARGE) | (values > max(150, 2.5 * ordinary)) | (values > 5 * others)
         slip |= (values % 1 == 0) & (np.mean(known % 1 > 0) > 0.7)  # it has lost its decimal mark
-        slip &= (values > min(ordinary, np.inf if self.stated else LARGE)) & ~(others > 0.75 * values)
+        slip &= (values > min(ordinary, limit)) & ~(others > 0.75 * values)
         doubted = (coded | slip) & (values > self.layout.options.largest_diameter) | (values > LARGEST)
         if doubted.any():
             choices = [role_choice("If the tree was not measured", "unmeasured", self.entry(doubted))]
@@ -255,17 +254,15 @@ def _read_zeros(draft: Draft, reader: Diameters) -> Draft:
     harmless = draft.sizes.wide or bool(layout.dialect) or "age" in rows and "year" not in rows
     zero = (values == 0) & ~draft.sizes.measured & ~gone & ~alone & (not harmless)
     if zero.any() and "tree" in rows and "year" in rows:
-        dates = (
-            rows["year"].where(draft.sizes.measured).groupby([rows[n] for n in rows.filter(["plot", "tree"])])
-        )
+        trees = [rows[name] for name in rows.filter(["plot", "tree"])]
+        dates = rows["year"].where(draft.sizes.measured).groupby(trees)
         before = zero & (rows["year"] < dates.transform("min")).to_numpy()
         after = zero & (rows["year"] > dates.transform("max")).to_numpy()
         if after.any() and not {"dead", "alive"} & {*rows, *layout.named}:
             rows = rows.assign(dead=after)
             text = "A diameter of 0 after a tree's last measurement is read as its death."
-            layout.guess(
-                reader.column, text, role_choice("If such trees live", "unmeasured", reader.entry(after))
-            )
+            living = role_choice("If such trees live", "unmeasured", reader.entry(after))
+            layout.guess(reader.column, text, living)
         rows = rows.assign(prior=draft.marked("prior") | before, dbh_cm=rows["dbh_cm"].mask(zero))
         zero &= dates.transform("count").to_numpy() == 0
     odd = zero & ("age" not in rows) | (values < 0) & ~gone

@@ -19,10 +19,7 @@ def read_grades(draft: Draft) -> Draft:
     """Add `grade` and `cull`, where the file has them."""
     layout, table, result = draft.layout, draft.layout.table, {}
     if "grade" in layout:
-        grades = table.each(
-            layout["grade"], lambda text: re.sub(r"^(\d+)[.,]0$", r"\1", text) if code(text) else ""
-        )
-        result["grade"] = pd.Series(grades, table.cells.index, object)
+        result["grade"] = pd.Series(table.each(layout["grade"], _grade), table.cells.index, object)
     pulp = np.zeros(len(table.cells), dtype=bool)
     if "cull" not in layout.named and not layout.dialect:
         pulp = _large_pulp(draft)
@@ -31,6 +28,10 @@ def read_grades(draft: Draft) -> Draft:
     if "cull" in layout or pulp.any():
         result["cull"] = meets_any(layout, "cull") | pulp
     return replace(draft, rows=draft.rows.assign(**result))
+
+
+def _grade(text: str) -> str:
+    return re.sub(r"^(\d+)[.,]0$", r"\1", text) if code(text) else ""
 
 
 def _large_pulp(draft: Draft) -> Mask:

@@ -44,9 +44,9 @@ def _number(table: Table, header: str) -> Floats:
 
 
 def _keys(table: Table, headers: Sequence[str]) -> pd.Series:
-    return pd.Series(
-        sum((_text(table, header) + "/" for header in headers[1:]), _text(table, headers[0]) + "/")
-    )
+    """Each row's codes in the columns `headers`, as one text."""
+    first, *others = (_text(table, header) + "/" for header in headers)
+    return pd.Series(sum(others, first))
 
 
 def _written(values: Floats | pd.Series) -> list[str]:
@@ -61,6 +61,11 @@ def _with_empty_plots(table: Table, plots: Mapping[str, Sequence[str] | np.ndarr
     return replace(table, cells=cells) if len(rows) else table
 
 
+def _rows_of(side: Table, rows: np.ndarray, *headers: str) -> dict[str, np.ndarray]:
+    """The cells of `rows` in those of the columns `headers` that the table has."""
+    return {header: side.cells[found].to_numpy()[rows] for header in headers if (found := side.find(header))}
+
+
 def _fia_plots(source: Source) -> Table:
     """PLOT dates each visit, and COND says how much of the plot is forest."""
     table = source.table
@@ -69,8 +74,8 @@ def _fia_plots(source: Source) -> Table:
     if plots and not plots.find("PLT_CN") and (number := plots.find("CN")):
         plots = sides[0] = plots.with_columns({"PLT_CN": plots.cells[number]})
     shared = [name for name in (*_FIA_VISIT, "PLT_CN") if all(one.find(name) for one in (table, *sides))]
-    visit = shared[-1:] if "PLT_CN" in shared else shared if {"PLOT", "INVYR"} <= set(shared) else []
-    if not sides or not visit:
+    visit = ["PLT_CN"] if "PLT_CN" in shared else shared
+    if not sides or not ("PLT_CN" in shared or {"PLOT", "INVYR"} <= set(shared)):
         source.found.guesses.append(
             "Each plot counts as wholly forest, and one that never had a tree is missing. To mend both, put FIA's "
             "tables PLOT and COND beside this one, named alike: RI_PLOT.csv and RI_COND.csv for RI_TREE.csv."
@@ -90,27 +95,20 @@ def _fia_plots(source: Source) -> Table:
             f"Most plots of {side.name} have no tree here, so none is taken to be empty."
         )
     else:
-        names = [name for name in (*_FIA_VISIT, "PLT_CN", "MEASYEAR") if side.find(name)]
-        table = _with_empty_plots(
-            table, {name: side.cells[side.require(name)].to_numpy()[absent] for name in names}
-        )
-        source.found.notes.append(
-            f"{side.name} adds {counted(absent.sum(), 'visit')} to forest without a tree."
-        )
+        table = _with_empty_plots(table, _rows_of(side, absent, *_FIA_VISIT, "PLT_CN", "MEASYEAR"))
+        visits = counted(absent.sum(), "visit")
+        source.found.notes.append(f"{side.name} adds {visits} to forest without a tree.")
     own, columns = _keys(table, visit), {}
-    for name in ("MEASYEAR", "KINDCD") if plots else ():
+    for name in "MEASYEAR", "KINDCD":
         values = own.map(dict(zip(keys, _text(side, name), strict=True))).fillna("")
-        if not table.find(name) and (values != "").all():
+        if plots and not table.find(name) and (values != "").all():
             columns[name] = values
     if parts:
-        share = pd.Series(_number(parts, "SUBPPROP_UNADJ")).fillna(
-            pd.Series(_number(parts, "CONDPROP_UNADJ"))
+        of_subplots, of_plot = (
+            pd.Series(_number(parts, name)) for name in ("SUBPPROP_UNADJ", "CONDPROP_UNADJ")
         )
-        share = (
-            share.where(_text(parts, "COND_STATUS_CD") == "1", 0)
-            .groupby(_keys(parts, visit))
-            .sum(skipna=False)
-        )
+        forested = of_subplots.fillna(of_plot).where(_text(parts, "COND_STATUS_CD") == "1", 0)
+        share = forested.groupby(_keys(parts, visit)).sum(skipna=False)
         columns["forest share"] = _written(own.map(share).fillna(1))
     return table.with_columns(columns)
 
@@ -128,19 +126,13 @@ def _neon_plots(source: Source) -> Table:
         )
         return table
     keys, areas = _keys(plots, visit), pd.Series(_number(plots, "totalSampledAreaTrees"))
-    absent = (
-        np.isin(_text(plots, "treesPresent"), ["n", "absent"]) & (areas > 0) & ~keys.isin(_keys(table, visit))
-    )
-    names = [name for name in (*visit, "date") if plots.find(name)]
-    table = _with_empty_plots(
-        table, {name: plots.cells[plots.require(name)].to_numpy()[absent] for name in names}
-    )
+    areas, treeless = areas.where(areas > 0), np.isin(_text(plots, "treesPresent"), ["n", "absent"])
+    absent = treeless & areas.notna() & ~keys.isin(_keys(table, visit))
+    table = _with_empty_plots(table, _rows_of(plots, absent, *visit, "date"))
     own = _keys(table, visit)
     # A bout that gives no area has that of its plot's other bouts.
-    usual = pd.Series(_text(table, "plotID")).map(
-        areas.where(areas > 0).groupby(_text(plots, "plotID")).median()
-    )
-    area = own.map(areas.where(areas > 0).groupby(keys).max()).fillna(usual)
+    usual = pd.Series(_text(table, "plotID")).map(areas.groupby(_text(plots, "plotID")).median())
+    area = own.map(areas.groupby(keys).max()).fillna(usual)
     scope = own.map(dict(zip(keys, _text(plots, "dataCollected"), strict=True))).fillna("")
     return table.with_columns({"totalSampledAreaTrees": _written(area), "dataCollected": scope})
 
@@ -156,9 +148,8 @@ def _fvs_stands(source: Source) -> Table:
         return table
     known = pd.Index(_text(stands, "Stand_ID"))
     place = known.drop_duplicates().get_indexer(_text(table, "Stand_ID"))
-    table.check(
-        table.require("Stand_ID"), place >= 0, "which FVS_StandInit does not list. Add its row there."
-    )
+    problem = "which FVS_StandInit does not list. Add its row there."
+    table.check(table.require("Stand_ID"), place >= 0, problem)
     place = np.flatnonzero(~known.duplicated())[place]
     if np.isin(_text(stands, "Variant")[place], ["bc", "on"]).any():
         raise InputError(
@@ -182,16 +173,14 @@ def _fvs_stands(source: Source) -> Table:
     listed = pd.Series(_text(table, "Plot_ID")).groupby(place).transform("nunique").to_numpy()
     plots = np.where(of_stand("Num_Plots") > 0, of_stand("Num_Plots"), listed)
     missing = np.maximum(plots - listed, 0) * (_text(table, "Plot_ID") != "")
-    columns = {
-        "trees per acre": _written(np.where(counts > 0, counts, 1) * each * (listed + missing) / plots)
-    }
+    per_acre = np.where(counts > 0, counts, 1) * each * (listed + missing) / plots
+    columns = {"trees per acre": _written(per_acre)}
     if not np.isnan(of_stand("Inv_Year")).any():
         columns["Inv_Year"] = [f"{year:.0f}" for year in of_stand("Inv_Year")]
     # With DG_Trans 0, DG is the diameter's past growth inside bark. With 1, it is the earlier diameter over bark.
     method, given = np.nan_to_num(of_stand("DG_Trans")), _number(table, "DG")
-    growth = np.where(
-        given > 0, np.select([method == 0, method == 1], [BARK * given, inches - given], np.nan), np.nan
-    )
+    given = np.where(given > 0, given, np.nan)
+    growth = np.select([method == 0, method == 1], [BARK * given, inches - given], np.nan)
     if (growth * of_stand("DG_Measure") > 0).any():
         columns["DG as diameter growth over bark (in)"] = _written(growth)
         columns["growth years"] = _written(of_stand("DG_Measure"))
@@ -200,8 +189,8 @@ def _fvs_stands(source: Source) -> Table:
     source.found.notes.append("The design of the plots was taken from FVS_StandInit.")
     table = table.with_columns(columns)
     first = np.flatnonzero(~pd.Index(place).duplicated())
-    rows = table.cells.iloc[np.repeat(first, np.minimum(missing[first], 10_000).astype(int))]
-    empty = {name: rows[found].to_numpy() for name in ("Stand_ID", "Inv_Year") if (found := table.find(name))}
+    rows = np.repeat(first, np.minimum(missing[first], 10_000).astype(int))
+    empty = _rows_of(table, rows, "Stand_ID", "Inv_Year")
     return _with_empty_plots(table, empty | {"Plot_ID": [f"empty {i + 1}" for i in range(len(rows))]})
 
 
@@ -221,7 +210,8 @@ def _without_root_collars(draft: Draft) -> Draft:
     layout, table, places = draft.layout, draft.layout.table, draft.rows["place"]
     told, lacking = layout.headers("root_collar"), draft.rows["dbh_cm"].isna().to_numpy()
     low = meets_any(layout, "root_collar")[places]
-    for header in [] if layout.dialect or "root_collar" in layout.named else [*layout.unused, layout["dbh"]]:
+    suspects = [] if layout.dialect or "root_collar" in layout.named else [*layout.unused, layout["dbh"]]
+    for header in suspects:
         if _COLLAR.search(" ".join(words(header))) and (header != layout["dbh"] or "dbh" not in key(header)):
             rows = ~table.missing(header)[places] & (lacking | (header == layout["dbh"]))
         else:
@@ -296,9 +286,8 @@ def _fia_layouts(draft: Draft) -> Draft:
         unexplained = ~linked & ~signs["linked"] & bool(table.find("RECONCILECD"))
         rows["overlooked"], rows["accounted"] = draft.marked("overlooked") | unexplained, True
     if anew.any():
-        draft.layout.note(
-            f"{counted(anew.sum(), 'plot was', 'plots were')} laid out anew: no tree is followed across that."
-        )
+        count = counted(anew.sum(), "plot was", "plots were")
+        draft.layout.note(f"{count} laid out anew: no tree is followed across that.")
         rows["anew"] = anew.to_numpy()[number]
     return replace(draft, rows=rows)
 
@@ -306,9 +295,8 @@ def _fia_layouts(draft: Draft) -> Draft:
 def _neon_full_bouts(draft: Draft) -> Draft:
     """Some bouts read only the few trees that carry a dendrometer band. A full one gives every tree's status."""
     rows = draft.rows
-    told = pd.Series(
-        (rows["dbh_cm"] >= NEON.threshold).to_numpy() | draft.marked("dead", "removed", "outside")
-    )
+    large = (rows["dbh_cm"] >= NEON.threshold).to_numpy()
+    told = pd.Series(large | draft.marked("dead", "removed", "outside"))
     plot, bout = rows["plot"].to_numpy(), rows.get("survey", rows["year"].round()).to_numpy()
     trees = told.groupby([plot, bout]).transform("sum")
     most = trees.groupby(plot).transform("max")

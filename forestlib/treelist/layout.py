@@ -80,8 +80,10 @@ class Layout:
 
     def headers(self, role: str) -> list[str]:
         """The columns that `role` uses, whole or by their codes."""
-        entries = self.roles.get(role, [])
-        return [h for entry in entries for h in [c[0] for c in conditions(self.table, entry)] or [entry]]
+        headers = []
+        for entry in self.roles.get(role, []):
+            headers += [header for header, _ in conditions(self.table, entry)] or [entry]
+        return headers
 
     @property
     def unused(self) -> list[str]:
@@ -91,13 +93,13 @@ class Layout:
 
     def unit(self, role: str) -> str:
         """The unit that the user has given the column of `role`, or else that of the dialect's own column."""
-        header = self[role]
-        own = self.dialect and key(header) in key(self.dialect.columns.get(role, ""))
-        if self.dialect and self.dialect.units["dbh"] == "in" and self.options.diameter_unit in ("cm", "mm"):
-            own = False  # a US inventory's columns, filled in with metric numbers
-        return self.given_units.get(header) or (
-            self.dialect.units.get(role, "") if self.dialect and own else ""
-        )
+        header, dialect = self[role], self.dialect
+        if given := self.given_units.get(header):
+            return given
+        if not dialect or key(header) not in key(dialect.columns.get(role, "")):
+            return ""
+        made_metric = dialect.units["dbh"] == "in" and self.options.diameter_unit in ("cm", "mm")
+        return "" if made_metric else dialect.units.get(role, "")
 
     def spelt(self, role: str) -> str:
         """The header of `role`, followed by its `unit` if it has one."""
@@ -115,6 +117,10 @@ class Layout:
     def question(self, header: str, doubt: str, *choices: Choice, several: bool = False) -> Question:
         """A question about a column; `doubt` continues "the column 'x' "."""
         return Question(f"{self.table.name}: the column {header!r} {doubt}", choices, several, header)
+
+    def about_cell(self, rows: Mask, header: str, problem: str, *choices: Choice) -> Question:
+        """A question about the first of `rows` in a column; `problem` continues "row 7: dbh is 'x', "."""
+        return Question(str(self.table.error(rows.argmax(), header, problem)), choices, column=header)
 
     def ask(self, question: Question) -> None:
         """Add a question that must be answered, unless it is asked already."""
@@ -225,13 +231,11 @@ def _header(table: Table, names: str) -> str:
 
 def meets(table: Table, entry: str) -> Mask:
     """The rows that meet every condition of `entry`."""
-    tests = [
-        np.isin(
-            table.each(header, code) if header in table.cells else table.cells.index.astype(str), [*values]
-        )
-        for header, values in conditions(table, entry)
-    ]
-    return np.all(tests, axis=0)
+    rows = np.ones(len(table.cells), dtype=bool)
+    for header, values in conditions(table, entry):
+        codes = table.each(header, code) if header in table.cells else table.cells.index.astype(str)
+        rows &= np.isin(codes, [*values])
+    return rows
 
 
 def meets_any(layout: Layout, role: str) -> Mask:

@@ -237,9 +237,6 @@ def lenient(layout: Layout, header: str) -> Floats:
 
     def value(text: str) -> float:
         number = read_number(text)
-        readings = [
-            reading for reading in (number or (None, None))[:2] if reading is not None and reading >= 0
-        ]
-        return min(readings, default=np.nan)
+        return number.readings[0] if number and number.readings[0] >= 0 else np.nan
 
     return layout.table.each(header, value).astype(float)

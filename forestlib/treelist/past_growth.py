@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -124,7 +125,8 @@ def _find(layout: Layout) -> dict[str, str]:
     for header in layout.unused:
         text = " ".join(words(header))
         role = next((role for role, patterns in _KINDS if all(re.search(p, text) for p in patterns)), "")
-        if not role or role in layout.named or settled and role != "growth_years" or re.search(_OTHER, text):
+        taken = role in layout.named or settled and role != "growth_years"
+        if not role or taken or re.search(_OTHER, text):
             continue
         if (not layout.dialect or " " in header) and (lenient(layout, header) > 0).any():
             found.setdefault(role, header)
@@ -158,9 +160,8 @@ def _years(draft: Draft, column: str, text: str) -> Floats | None:
     if span := _SPAN.search(text) or re.search(r"(?:growth|incr?\w*|^i[rd]|^dg) ?(\d+) (?:mm|cm|in)$", text):
         column = column or (span[span.lastindex or 1] if not dates else "")
     if dates and not column and (dates[1:] or "year" in draft.rows):  # "growth 2010-2020", or "dbh 2010"
-        return (
-            np.full(len(draft.rows), dates[1]) if dates[1:] else draft.rows["year"].to_numpy() // 1
-        ) - dates[0]
+        ends = np.full(len(draft.rows), dates[1]) if dates[1:] else draft.rows["year"].to_numpy() // 1
+        return ends - dates[0]
     yearly = re.search(r"\b(annual|yearly|(mm|cm|in|per) (yr|year|a))\b", text)
     years = 1.0 if yearly and "growth_years" not in layout else float(column.replace(",", ".") or 0)
     return np.full(len(layout.table.cells), years) if 0 < years < 200 else None
@@ -169,15 +170,14 @@ def _years(draft: Draft, column: str, text: str) -> Floats | None:
 def _question(layout: Layout, header: str, role: str, has_unit: bool, has_years: bool) -> Question:
     kinds = {"radial_growth": "on one radius", "diameter_growth": "of the diameter"}
     roles = list(kinds) if role == "growth" else [role]
+    units = ["cm", "in"] if role == "rings" else ["mm", "cm", "in"]
     choices = []
-    for one in roles:
-        for unit in [""] if has_unit else ["cm", "in"] if role == "rings" else ["mm", "cm", "in"]:
-            for years in [""] if has_years else ["5", "10"]:
-                said = [kinds.get(one, ""), unit and f"in {unit}", years and f"over {years} years"]
-                columns = {one: f"{header} ({unit})" if unit else header} | (
-                    {"growth_years": years} if years else {}
-                )
-                choices.append(Choice(f"If it is {', '.join(filter(None, said))}", {"columns": columns}))
+    for one, unit, years in product(roles, [""] if has_unit else units, [""] if has_years else ["5", "10"]):
+        said = [kinds.get(one, ""), unit and f"in {unit}", years and f"over {years} years"]
+        columns = {one: f"{header} ({unit})" if unit else header}
+        if years:
+            columns["growth_years"] = years
+        choices.append(Choice(f"If it is {', '.join(filter(None, said))}", {"columns": columns}))
     lacking = ["whether it is radial"] if role == "growth" else []
     lacking += [text for text, known in (("its unit", has_unit), ("its years", has_years)) if not known]
     doubt = f"may be past growth, but does not say {' or '.join(lacking)}, so it is not used."

@@ -46,17 +46,10 @@ def keep_trees(layout: Layout) -> Layout:
 def read_names(draft: Draft) -> Draft:
     """Add each row's stand, plot, tree and species."""
     layout, table, rows = draft.layout, draft.layout.table, draft.rows
-    rows = rows.assign(
-        **{role: _names(layout, role) for role in ("stand", "species", "plot") if role in layout}
-    )
-    for header in layout.roles.get("plot", [])[:1]:
-        if (blank := table.cells[header].to_numpy() == "").any():
-            text = str(
-                table.error(table.cells.index[blank.argmax()], header, "but other rows name their plot.")
-            )
-            same = role_choice("If an empty cell repeats the one above", "fill_down", header)
-            other = role_choice("If such rows are no trees of a plot", "omit", f"{header}=")
-            raise layout.stop(Question(text, (same, other), column=header))
+    names = {role: _names(layout, role) for role in ("stand", "species", "plot") if role in layout}
+    rows = rows.assign(**names)
+    if "plot" in layout and (blank := table.cells[layout["plot"]].to_numpy() == "").any():
+        raise layout.stop(_empty_cells(layout, blank, "plot", "but other rows name their plot.", "a plot"))
     if not layout.dialect:
         _doubt_missing_plots(layout, rows)
     if "species" in rows and (rows["species"][draft.sizes.measured] == "").mean() > 0.3:
@@ -72,7 +65,8 @@ def read_names(draft: Draft) -> Draft:
         blank = np.asarray(nameless & measured & (rows.get("species", "") == ""))
         if blank[-1] and not blank[:-3].any() and not blank[0] and "omit" not in layout.named:
             last = table.cells.index[blank]
-            text = str(table.error(last[0], layout[role], "in a last row, which may be a total or a mean."))
+            problem = "in a last row, which may be a total or a mean."
+            text = str(table.error(blank.argmax(), layout[role], problem))
             total = role_choice("If it is no tree", "omit", f"row={'|'.join(map(str, last))}")
             layout.ask(Question(text, (total, role_choice("If it is a tree", "omit", "none"))))
         rows["tree"] = np.where(nameless, "", _names(layout, "subplot", "tree", "stem")).astype(object)
@@ -81,6 +75,13 @@ def read_names(draft: Draft) -> Draft:
             rows["clump"] = _names(layout, "subplot", "tree")
     texts = [name for name in ("stand", "species", "plot", "tree", "clump") if name in rows]
     return replace(draft, rows=rows.astype(dict.fromkeys(texts, object)))
+
+
+def _empty_cells(layout: Layout, rows: Mask, role: str, problem: str, whole: str) -> Question:
+    """Ask whether the empty cells of `role` repeat the one above, or mark rows that are no trees of the `whole`."""
+    same = role_choice("If an empty cell repeats the one above", "fill_down", layout[role])
+    other = role_choice(f"If such rows are no trees of {whole}", "omit", f"{layout[role]}=")
+    return layout.about_cell(rows, layout[role], problem, same, other)
 
 
 def _doubt_missing_plots(layout: Layout, rows: pd.DataFrame) -> None:
@@ -124,9 +125,8 @@ def one_row_a_survey(draft: Draft) -> Draft:
     readings = np.where(sizes.readings > 0, sizes.readings, np.nan)
     surveys = []
     for year in np.unique(years):
-        survey = rows.assign(
-            year=year, dbh_cm=pd.DataFrame(readings[years == year].T).mean(axis=1).to_numpy()
-        )
+        diameters = pd.DataFrame(readings[years == year].T).mean(axis=1).to_numpy()
+        survey = rows.assign(year=year, dbh_cm=diameters)
         listed = survey["dbh_cm"].notna().to_numpy()
         if len(statuses) > 1:
             survey[["dead", "removed", "outside"]] = False
@@ -144,9 +144,8 @@ def one_row_a_survey(draft: Draft) -> Draft:
         if "dead" in long:  # it was measured alive, and is missing from the next survey
             long["dead"] &= long["year"] == long["year"].max()
         # A tree that the user puts outside the plot never was in it; one that was not found had been.
-        long = long.drop(
-            columns=["stump"] if "outside" in layout.named else ["stump", "outside"], errors="ignore"
-        )
+        marks = ["stump"] if "outside" in layout.named else ["stump", "outside"]
+        long = long.drop(columns=marks, errors="ignore")
     for name in long.filter(["height_m", "volume_m3", "past_growth_cm", "growth_years"]):
         long[name] = long[name].where(last)
     return replace(draft, rows=long.drop(columns="age", errors="ignore"))
@@ -160,29 +159,14 @@ def settle_rows(draft: Draft) -> Draft:
         raise InputError(f"{table.name} has no diameter in the column {layout['dbh']!r}. Fill it in.")
     blank = rows["dbh_cm"].isna().to_numpy() & ~draft.marked(*_GONE)
     empty = draft.marked("empty")
-    if (
-        "lower_cm" in rows
-        and (classless := blank & (rows.filter(["stems", "stems_per_ha"]) > 0).any(axis=1)).any()
-    ):
-        layout.guess(
-            layout["dbh"],
-            f"The count in {name_rows(np.unique(rows.index[classless]))} has no class, and is left out as a total.",
-        )
     if "lower_cm" in rows:
         empty = empty | blank
+        if (classless := blank & (rows.filter(["stems", "stems_per_ha"]) > 0).any(axis=1)).any():
+            where = name_rows(np.unique(rows.index[classless]))
+            layout.guess(layout["dbh"], f"The count in {where} has no class, and is left out as a total.")
     elif blank.any():
         empty = empty | _empty(rows, blank, bool(dialect and dialect.lists_seedlings))
-        many = (
-            rows[empty & ~draft.marked("empty")].filter(["plot", "year"]).duplicated().any()
-            and "plot" in rows
-        )
-        if many and not dialect and not {"too_small", "stems"}.intersection(layout.roles):
-            tallied = role_choice(
-                "If they are trees that were only counted", "unmeasured", f"{layout['dbh']}="
-            )
-            layout.doubt(
-                layout["dbh"], "is empty in several rows of one plot, which count as no trees.", tallied
-            )
+        _doubt_counted(layout, rows[empty & ~draft.marked("empty")])
     if empty.any():
         rows["empty"] = empty
     if "tree" in rows and rows.index.is_unique:
@@ -196,17 +180,20 @@ def settle_rows(draft: Draft) -> Draft:
     for role in {*COUNTS, "plot_area", "plot_radius"}.intersection(layout.roles):
         lacking = needed & rows[role.replace("acre", "ha").replace("radius", "area")].isna().to_numpy()
         if lacking.any():
-            header = layout[role]
-            text = str(
-                table.error(rows.index[lacking.argmax()], header, "but a number is needed. Fill it in.")
-            )
-            same = role_choice("If an empty cell repeats the one above", "fill_down", header)
-            other = role_choice("If such rows are no trees of the sample", "omit", f"{header}=")
-            layout.ask(Question(text, (same, other), column=header))
+            cells = np.isin(np.arange(len(table.cells)), rows["place"][lacking])
+            layout.ask(_empty_cells(layout, cells, role, "but a number is needed. Fill it in.", "the sample"))
     undated = rows["year"].isna().to_numpy() if "year" in rows else np.False_
     if (lost := undated & blank & ~empty).any():
         layout.note(f"left out {name_rows(rows.index[lost])}, with neither a diameter nor a date.")
     return replace(draft, rows=rows[~(draft.marked("prior") | undated)])
+
+
+def _doubt_counted(layout: Layout, empty: pd.DataFrame) -> None:
+    """An empty plot takes one row, so several `empty` rows of one plot may be trees that were only counted."""
+    several = "plot" in empty and empty.filter(["plot", "year"]).duplicated().any()
+    if several and not layout.dialect and not {"too_small", "stems"}.intersection(layout.roles):
+        tallied = role_choice("If they are trees that were only counted", "unmeasured", f"{layout['dbh']}=")
+        layout.doubt(layout["dbh"], "is empty in several rows of one plot, which count as no trees.", tallied)
 
 
 def _empty(rows: pd.DataFrame, blank: Mask, seedlings: bool) -> Mask:

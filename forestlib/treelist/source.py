@@ -118,24 +118,23 @@ def _choose_sheet(source: Source, is_diameter: Callable[[str], bool]) -> Source:
         titles = listing(repr(table.sheet) for table in others)
         choices = [Choice(f"To read only {table.sheet!r}", {"sheet": table.sheet}) for table in tables[:4]]
         if alike:
-            choices.insert(
-                0, Choice("If each sheet is a plot", {"sheet": EVERY, "columns": {"plot": "sheet"}})
-            )
-            choices.insert(1, Choice("To join them otherwise", {"sheet": EVERY}))
+            as_plots = Choice("If each sheet is a plot", {"sheet": EVERY, "columns": {"plot": "sheet"}})
+            choices[:0] = as_plots, Choice("To join them otherwise", {"sheet": EVERY})
         text = (
             f"{first.name}: only the sheet {first.sheet!r} is read, but there are diameters on {titles} too."
         )
         source.found.doubts.append(Question(text, tuple(choices)))
-    for table in (table for table in every if table not in tables):
-        source.found.doubts.extend(_treeless_plots(first, table))
+    for table in every:
+        if table not in tables:
+            source.found.doubts.extend(_treeless_plots(first, table))
     return replace(source, table=first)
 
 
 def _treeless_plots(trees: Table, plots: Table) -> Iterator[Question]:
     """A doubt, if a sheet of plots lists more of them than have trees."""
-    for header in (h for h in plots.cells if h in trees.cells and vocabulary.rank("plot", h) in (0, 2)):
+    for header in plots.cells.columns.intersection(trees.cells.columns):
         listed, found = set(plots.cells[header]) - {""}, set(trees.cells[header]) - {""}
-        if found < listed:
+        if found < listed and vocabulary.rank("plot", header) in (0, 2):
             yield Question(
                 f"{trees.name}: the sheet {plots.sheet!r} also lists the plots {listing(sorted(listed - found))}. If "
                 f"they were visited and held no tree, the stand has {1 - len(found) / len(listed):.0%} less: give "

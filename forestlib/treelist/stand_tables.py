@@ -86,8 +86,9 @@ def unfold_tally(layout: Layout) -> Layout:
         )
     roles = {name: own for name, own in layout.roles.items() if name not in (*TALLIES, *COUNTS)}
     totals = [header for header in layout.unused if _is_aside(header)]
-    for fate in {"dead", "removed"}.intersection(roles) - layout.named if across != "dbh" else ():
-        totals += roles.pop(fate)  # on such a sheet it counts further trees, and marks none of these
+    if across != "dbh":
+        for fate in {"dead", "removed"}.intersection(roles) - layout.named:
+            totals += roles.pop(fate)  # on such a sheet it counts further trees, and marks none of these
     roles |= {across: [label], count: [counts], "ignore": roles.get("ignore", []) + totals}
     return replace(layout, table=replace(table, cells=cells), roles=roles)
 
@@ -165,16 +166,16 @@ def _find_tally(layout: Layout) -> tuple[str, dict[str, str]]:
     known = identify(labels.values())
     whole = [header for header in labels if not (numbers[header] % 1).any() or _PER_AREA.fullmatch(header)]
     # A short code such as H or BA may be a species, or anything else.
-    sure = [label for label in known if len(label) > 3 or once and len(whole) in (0, len(labels))]
+    all_alike = once and len(whole) in (0, len(labels))
+    sure = [label for label in known if len(label) > 3 or all_alike]
     if "species" not in layout and len(sure) >= max(2, len(labels) / 2):
         strangers = [h for h, label in labels.items() if label not in (known if h in whole else sure)]
         if all(re.match("other|misc|sonst|otr|autre", key(header)) for header in strangers):
             return "species", labels
     elif not once:
         return "", {}
-    if "plot" not in layout and all(
-        vocabulary.rank("plot", re.sub(r"\d+$", "", label)) is not None for label in labels.values()
-    ):
+    ranks = [vocabulary.rank("plot", re.sub(r"\d+$", "", label)) for label in labels.values()]
+    if "plot" not in layout and None not in ranks:
         return "plot", labels
     if "year" not in layout and all(re.fullmatch(r"(1[89]|20)\d\d", label) for label in labels.values()):
         return "year", labels
@@ -222,8 +223,9 @@ def add_classes(draft: Draft) -> Draft:
         sizes = np.unique(values[~np.isnan(values)])
         if named and not draft.sizes.unit and np.array_equal(sizes, np.arange(len(sizes)) + 1):
             problem = "which looks like a class number. Give each class as 10-15, or by its midpoint in cm."
-            raise table.error(table.cells.index[0], column, problem)
-        if (named or counts and "age" not in rows) and "tree" not in rows and (width := class_width(sizes)):
+            raise table.error(0, column, problem)
+        may_be_classes = named or counts and "age" not in rows
+        if may_be_classes and "tree" not in rows and (width := class_width(sizes)):
             text = f"The column {column!r} was read as midpoints of {show('size', width)} classes."
             layout.guess(column, f"{text} If it holds their edges, write the classes as 10-15.")
             edges = np.round(values - width / 2, 9), np.round(values + width / 2, 9)

@@ -1,14 +1,14 @@
 """What a row says of its tree: that it lives, died, was felled, or is no part of the sample."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from forestlib.tables.words import MISSING, NO, YES, words
+from forestlib.tables.words import MISSING, key, words, yes_or_no
 from forestlib.treelist.columns import FATES
 from forestlib.treelist.layout import Draft, Layout, Mask, code, conditions, meets, meets_any
 from forestlib.treelist.questions import Question, role_choice
@@ -59,10 +59,9 @@ def fate_of(text: str) -> str | None:
     """The fate that a word or phrase gives, such as "Live, broken bole"; None if it gives none."""
     said = words(text)
     phrase = " ".join(said)
-    if fate := next(
-        (fate for fate, pattern in _PHRASES.items() if re.match(f"({pattern})\\b", phrase)), None
-    ):
-        return fate
+    for meaning, pattern in _PHRASES.items():
+        if re.match(f"({pattern})\\b", phrase):
+            return meaning
     if {"not", "no", "non", "nicht", "near", "nearly", "almost", "half", "fast"}.intersection(said):
         return None
     fate = next((_FATE[word] for word in said if word in _FATE), None)
@@ -112,10 +111,8 @@ def read_fates(draft: Draft) -> Draft:
             unsaid = unsaid & table.missing(column) if layout.dialect else unsaid
     for role in "removed", "dead", "outside", "overlooked", "moved":
         for entry in layout.roles.get(role, []):
-            add(
-                role,
-                meets(table, entry) if conditions(table, entry) else _flags(layout, entry, role, "alive"),
-            )
+            coded = conditions(table, entry)
+            add(role, meets(table, entry) if coded else _flags(layout, entry, role, "alive"))
     for role, mark in ("unmeasured", "unmeasured"), ("too_small", "empty"):  # its plot still counts
         if role in layout:
             add(mark, meets_any(layout, role))
@@ -129,25 +126,31 @@ def read_fates(draft: Draft) -> Draft:
         add("dead", ~np.any([living, *elsewhere], axis=0))
     if layout.dialect and "removed" in found:  # they list a felled tree at the survey after its felling
         add("stump", found["removed"])
-    unexplained = ~measured & ~np.any([np.zeros_like(measured), *found.values()], axis=0)
-    for column in layout.unused if unexplained.any() and not told and not layout.dialect else ():
-        # Without a diameter, a remark or a code such as S;D is all that the row has to say.
-        said = table.each(column, lambda text: "dead" if "D" in text.split(";") else fate_of(text))
-        for fate in "dead", "removed", "stump", "outside":
-            if (rows := unexplained & (said == fate)).any():
-                add(fate, rows)
-                layout.guess(column, f"Rows without a diameter are taken as {fate} where {column!r} says so.")
-    labels = [header for role in ("species", "grade", "height") for header in layout.headers(role)]
-    for column in [] if told or layout.dialect else labels:
-        snags = table.each(column, _names_snag)
-        if snags.any():
-            add("dead", snags.astype(bool))
-            otherwise = role_choice("If they live", "dead", "none")
-            layout.guess(column, f"Trees are taken as dead where {column!r} says so.", otherwise)
+    if not told and not layout.dialect:
+        unexplained = ~measured & ~np.any([np.zeros_like(measured), *found.values()], axis=0)
+        for fate, rows in _guessed_fates(layout, unexplained):
+            add(fate, rows)
     if "stump" in found:
         add("removed", found["stump"])
         found["dead"] = found.get("dead", np.False_) & ~found["stump"]
     return replace(draft, rows=draft.rows.assign(**found))
+
+
+def _guessed_fates(layout: Layout, unexplained: Mask) -> Iterator[tuple[str, Mask]]:
+    """What other columns say of the trees, where none is meant to. The `unexplained` rows have no diameter."""
+    table, remarks = layout.table, layout.unused if unexplained.any() else []
+    for column in remarks:
+        # Without a diameter, a remark or a code such as S;D is all that the row has to say.
+        said = table.each(column, lambda text: "dead" if "D" in text.split(";") else fate_of(text))
+        for fate in "dead", "removed", "stump", "outside":
+            if (rows := unexplained & (said == fate)).any():
+                layout.guess(column, f"Rows without a diameter are taken as {fate} where {column!r} says so.")
+                yield fate, rows
+    for column in layout.headers("species") + layout.headers("grade") + layout.headers("height"):
+        if (snags := table.each(column, _names_snag).astype(bool)).any():
+            otherwise = role_choice("If they live", "dead", "none")
+            layout.guess(column, f"Trees are taken as dead where {column!r} says so.", otherwise)
+            yield "dead", snags
 
 
 def _names_snag(text: str) -> bool:
@@ -159,15 +162,11 @@ def read_status(layout: Layout, column: str, measured: Mask, wanted: Mask | bool
 
     A code that the user has explained, or that is asked about, has the fate "".
     """
-    table = layout.table
-    named = {
-        value: role
-        for role in FATES
-        for entry in layout.roles.get(role, [])
-        for header, values in conditions(table, entry)
-        for value in values
-        if header == column
-    }
+    table, named = layout.table, dict[str, str]()
+    for role in FATES:
+        for entry in layout.roles.get(role, []):
+            codes = [values for header, values in conditions(table, entry) if header == column]
+            named |= dict.fromkeys(set().union(*codes), role)
     fates = np.where(wanted, _statuses(layout, column, named), "")
     unknown = pd.isna(fates)
     # M is a stem that was not found, unless it has a diameter after all.
@@ -192,7 +191,7 @@ def _statuses(layout: Layout, column: str, named: dict[str, str]) -> NDArray:
         letters["m"] = "dead"
     elif "a" in values or layout.dialect:  # ForestGEO's
         letters |= {"g": "dead", "m": "outside", "p": "prior"}
-    if "".join(words(column)) == "statuscd":  # elsewhere 1 is alive as often as dead
+    if key(column) == "statuscd":  # elsewhere 1 is alive as often as dead
         letters |= {"0": "outside", "1": "alive", "2": "dead", "3": "removed"}
     contradicted = any(
         (letters.get(value, role) == "alive") != (role == "alive") for value, role in named.items()
@@ -203,9 +202,8 @@ def _statuses(layout: Layout, column: str, named: dict[str, str]) -> NDArray:
     def fate(text: str) -> str | None:
         if code(text) in named:
             return ""
-        return (
-            letters.get(text.casefold()) or fate_of(text) or ("alive" if text.casefold() in MISSING else None)
-        )
+        said = letters.get(text.casefold()) or fate_of(text)
+        return said or ("alive" if text.casefold() in MISSING else None)
 
     return layout.table.each(column, fate)
 
@@ -215,12 +213,13 @@ def _adopt_status(layout: Layout) -> None:
     coded = [header for role in FATES for header in layout.headers(role) if header not in layout.roles[role]]
     for column in layout.unused + [header for header in coded if header in layout.table.cells]:
         texts = pd.unique(layout.table.cells[column].to_numpy())
-        by_name = _STATUS_NAME.fullmatch("".join(words(column))) and len(texts) > 1
+        by_name = _STATUS_NAME.fullmatch(key(column)) and len(texts) > 1
         if by_name or len(texts) <= MOST_CODES:
             fates = set(pd.unique(_statuses(layout, column, {})))
             worded = any(len(text.split()) < 4 and fate_of(text) in ("dead", "removed") for text in texts)
             lettered = {text.casefold() for text in texts} - MISSING in ({"l", "d"}, {"v", "m"})
-            if by_name and fates != {"alive"} or None not in fates and (worded or lettered):
+            by_words = None not in fates and (worded or lettered)
+            if by_words or by_name and fates != {"alive"}:
                 layout.roles["status"] = [column]
                 if None not in fates:
                     otherwise = role_choice("If not", "ignore", column)
@@ -230,9 +229,8 @@ def _adopt_status(layout: Layout) -> None:
 
 def _alive(layout: Layout, column: str, measured: Mask) -> Mask:
     if ((layout.table.cells[column].to_numpy() == "") & measured).any():
-        layout.ask(
-            codes_question(layout, column, "is empty for some trees, so it does not say whether they live.")
-        )
+        doubt = "is empty for some trees, so it does not say whether they live."
+        layout.ask(codes_question(layout, column, doubt))
     return _flags(layout, column, "alive", "dead")
 
 
@@ -240,10 +238,8 @@ def _flags(layout: Layout, column: str, yes: str, no: str) -> Mask:
     """A column of yes and no, or of the words for the two fates. About other codes the user is asked."""
 
     def meaning(text: str) -> bool | None:
-        word, fate = " ".join(words(text)).replace(" 0", ".0"), _LETTERS.get(text.casefold()) or fate_of(text)
-        if word in YES or fate == yes:
-            return True
-        return False if word in NO or fate == no or text.casefold() in MISSING else None
+        fate = _LETTERS.get(text.casefold()) or fate_of(text)
+        return fate == yes if fate in (yes, no) else yes_or_no(text)
 
     said = layout.table.each(column, meaning)
     if (unknown := pd.isna(said)).any():

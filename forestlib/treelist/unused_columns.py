@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from forestlib.checks import Floats
 from forestlib.species import identify
-from forestlib.tables.dates import read_year
+from forestlib.tables.dates import any_year
 from forestlib.tables.numbers import read_number
 from forestlib.tables.words import MISSING, NO, YES, key, words
 from forestlib.treelist.columns import COUNTS
@@ -99,7 +99,8 @@ def judge_unused(draft: Draft) -> Draft:
         return draft  # a table of diameter by age has no plot to add up
     living = ~rows.filter(["dead", "removed", "outside"]).any(axis=1).to_numpy()
     doubted = {doubt.column for doubt in layout.found.doubts} | set(doubt_further_stems(draft))
-    for column in (column for column in columns if column.header not in doubted):
+    columns = [column for column in columns if column.header not in doubted]
+    for column in columns:
         _query_status(draft, rows, living, column)
         if "tree" not in layout.named | set(rows):
             _query_numbering(layout, rows, column)
@@ -176,7 +177,9 @@ def _query_status(draft: Draft, rows: pd.DataFrame, living: Mask, column: Unused
 def _doubt_lifeless(layout: Layout, living: Mask, column: Unused) -> None:
     """Where nothing tells the dead, point out the trees that have no crown, or Kraft's class of the dying."""
     header, codes, texts = column
-    for value in (value for pattern, value in _LIFELESS.items() if re.fullmatch(pattern, key(header))):
+    for pattern, value in _LIFELESS.items():
+        if not re.fullmatch(pattern, key(header)):
+            continue
         found = np.array([code(text) == value for text in texts])[codes[living]]
         if 0 < found.sum() < len(found) / 2:
             doubt = f"is {value} for {counted(found.sum(), 'tree')}. They count as alive, and may be dead."
@@ -186,12 +189,12 @@ def _doubt_lifeless(layout: Layout, living: Mask, column: Unused) -> None:
 
 def _doubt_remarks(layout: Layout, header: str, texts: NDArray) -> None:
     """Point out the longer remarks that speak of death, unless it is that of a part of the tree."""
-    said = {text: words(text) for text in texts[:1000] if text.count(" ") > 2}
-    deadly = [
-        t
-        for t, own in said.items()
-        if {"dead", "died"} & {*own} and not any(map(_PART_OF_TREE.fullmatch, own))
-    ]
+
+    def tells_death(text: str) -> bool:
+        said = words(text)
+        return ("dead" in said or "died" in said) and not any(map(_PART_OF_TREE.fullmatch, said))
+
+    deadly = [text for text in texts[:1000] if text.count(" ") > 2 and tells_death(text)]
     if deadly:
         dead = role_choice("If such trees are dead", "dead", [f"{header}={text}" for text in deadly[:FEW]])
         doubt = f"says {deadly[0]!r:.80} of a tree that counts as alive."
@@ -229,9 +232,8 @@ def _sign_of_death(draft: Draft, header: str) -> str:
         change = trees["dbh_cm"].diff()
         latest = rows.groupby(rows.get("plot", 0 * rows["place"]))["year"].transform("max")
         signs["have stopped growing"] = (change <= 0).astype(float).where(change.notna())
-        signs["are not seen again"] = (
-            trees["year"].shift(-1).isna().astype(float).where(rows["year"] < latest - 1)
-        )
+        last_seen = trees["year"].shift(-1).isna()
+        signs["are not seen again"] = last_seen.astype(float).where(rows["year"] < latest - 1)
     usual = rows["text"].mode()[0]
     for sign, values in signs.items():
         shares = values.groupby(rows["text"]).agg(["mean", "count"])
@@ -246,7 +248,8 @@ def _sign_of_death(draft: Draft, header: str) -> str:
 def _query_weight(layout: Layout, rows: pd.DataFrame, header: str, values: Floats | None) -> None:
     counts = "stems" in rows and (rows["stems"].dropna() != 1).any()
     weighed = layout.named.intersection(COUNTS[1:]) or {"stems_per_ha", "basal_area_factor"} & set(rows)
-    if weighed or "stems" in layout.named and "stems" not in layout or values is None or (values == 1).all():
+    denied = "stems" in layout.named and "stems" not in layout  # the user says that no column counts trees
+    if weighed or denied or values is None or (values == 1).all():
         return
     sizes = rows["dbh_cm"].to_numpy()
     varied = len(rows) >= 8 and values.max() > 1.5 * values.min() > 0
@@ -286,9 +289,8 @@ def _query_groups(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
             "changes with the diameter, as a plot's size may. If it only names the circles, ignore it and give "
             f"{called('plot_radii')}"
         )
-        layout.ask_role(
-            header, doubt, *(("plot_radius", "plot_area") if all(map(read_number, texts)) else ())
-        )
+        roles = ("plot_radius", "plot_area") if all(map(read_number, texts)) else ()
+        layout.ask_role(header, doubt, *roles)
     elif sized and any(_NESTED.fullmatch(key(text)) for text in [header, *texts]) and _by_size(rows, codes):
         doubt = (
             "parts small trees from large ones. If they were counted on plots of different sizes, every figure "
@@ -339,11 +341,10 @@ def _doubt(layout: Layout, rows: pd.DataFrame, living: Mask, column: Unused) -> 
     short = all(re.fullmatch(r"-?\d{1,4}([.,]0+)?|[^\W\d]{0,12}|\S{1,2}", text) for text in others)
     coded = len(counts) <= FEW and (share < 0.5 or values is not None) and "dead" not in rows
     few = coded or not usual and share < 0.35
-    tallied = (
-        not weighed and values is not None and usual == "1" and values.min() == 1 and not (values % 1).any()
-    )
-    by_species = "species" in rows and pd.Series(codes).groupby(rows["species"]).nunique().max() == 1
-    if by_species or len(identify([text for text in counts.index[:20] if text.isalpha() and text[3:]])) > 1:
+    counts_up = values is not None and values.min() == 1 and not (values % 1).any()
+    tallied = counts_up and usual == "1" and not weighed
+    names = [text for text in counts.index[:20] if text.isalpha() and len(text) > 3]
+    if _by_species(rows, codes) or len(identify(names)) > 1:
         return
     doubt, choices = "is not used.", []
     if two_ways or few and short:
@@ -352,10 +353,10 @@ def _doubt(layout: Layout, rows: pd.DataFrame, living: Mask, column: Unused) -> 
             f" It sets {counted(len(labels) - counts.iloc[0], 'tree')} apart, with {shown}. If they are dead or not "
             f"on the plot, the stand has up to {share:.0%} fewer trees than this report says."
         )
-        for text in counts.index if two_ways else others[:FEW]:
-            label = (
-                f"If a tree with {text!r} does not count" if text else "If a tree without it does not count"
-            )
+        offered = counts.index if two_ways else others[:FEW]
+        for text in offered:
+            which = f"with {text!r}" if text else "without it"
+            label = f"If a tree {which} does not count"
             choices.append(role_choice(label, "outside" if "dead" in rows else "dead", f"{header}={text}"))
     if tallied and values is not None:
         doubt += f" If it counts trees, the stand has {values.mean() - 1:.0%} more."
@@ -387,7 +388,7 @@ def _within_visits(rows: pd.DataFrame, codes: NDArray) -> bool:
 
 
 def _several_years(texts: NDArray) -> bool:
-    years = np.array([read_year(text, True) or read_year(text, False) or 0 for text in texts[:500]])
+    years = np.array([any_year(text) for text in texts[:500]])
     whole = all(len(text) != 5 and not re.fullmatch(r"\d+[.,]\d+", text) for text in texts[:500])
     return whole and years.min() > 1850 and years.max() < 2100 and np.diff(np.sort(years)).max() >= 1
 
@@ -395,16 +396,16 @@ def _several_years(texts: NDArray) -> bool:
 def _in_blocks(rows: pd.DataFrame, codes: NDArray, texts: NDArray) -> bool:
     """Whether each label has one run of rows in a survey, as a plot has, and the labels do not follow the size."""
     labels = not any(re.fullmatch(r"-?\d*[.,]\d+", text) or text.casefold() in MISSING for text in texts)
-    groups = (
-        rows.filter(["plot", "year"]).assign(code=codes).pipe(lambda f: f.assign(year=f.get("year", 0) // 1))
-    )
+    groups = rows.filter(["plot"]).assign(code=codes, year=rows.get("year", 0) // 1)
     runs, distinct = np.count_nonzero(np.diff(codes)) + 1, len(groups.drop_duplicates())
     if not labels or runs > distinct or len(rows) < 4 * runs:
         return False
-    by_species = (
-        "species" in rows and pd.Series(codes).groupby(rows["species"].to_numpy()).nunique().max() == 1
-    )
-    return not by_species and not _by_size(rows, codes)
+    return not _by_species(rows, codes) and not _by_size(rows, codes)
+
+
+def _by_species(rows: pd.DataFrame, codes: NDArray) -> bool:
+    """Whether each species has one label."""
+    return "species" in rows and pd.Series(codes).groupby(rows["species"].to_numpy()).nunique().max() == 1
 
 
 def _by_size(rows: pd.DataFrame, codes: NDArray) -> bool:

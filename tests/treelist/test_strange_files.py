@@ -473,3 +473,14 @@ def test_feet_that_were_guessed_to_be_decimetres_are_mended_by_the_remedy():
     (guess,) = fl.read_trees(mixed).attrs["notes"]
     remedy = json.loads(guess.partition("give columns ")[2].rstrip("."))
     np.testing.assert_allclose(fl.read_trees(mixed, remedy)["height_m"], heights)
+
+
+def test_among_diameters_side_by_side_a_question_names_the_cell_that_is_wrong(tmp_path):
+    file = written(tmp_path, "oak,ash\n31,22\n44,x\n28,35\n")
+    with pytest.raises(fl.InputError, match="row 3: dbh is 'x'"):
+        fl.read_trees(file, {"species_dbh": ["oak", "ash"]})
+
+
+def test_the_status_missing_is_a_tree_that_was_not_found_and_no_empty_cell():
+    trees = fl.read_trees(TREES.assign(status=np.where(FIFTH, "missing", "alive")))
+    assert trees["outside"].tolist() == FIFTH.tolist()
