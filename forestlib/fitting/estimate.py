@@ -1,6 +1,6 @@
 """A stand's model, estimated from its measurements, with bootstrap intervals."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,7 +21,14 @@ from forestlib.treelist.circles import Radii
 from forestlib.wording import counted
 
 MAX_SAMPLES = 10_000
+FEWEST_DRAWS = 20  # for an interval
 USUAL_WIDTH = 6.0  # cm, as in the papers
+
+
+def interval(draws: ArrayLike | Sequence[ArrayLike], level: float = 0.95) -> Floats:
+    """The low and the high end between which the share `level` of the `draws`, along their first axis, lie."""
+    tail = (1 - level) / 2
+    return np.quantile(np.asarray(draws), [tail, 1 - tail], axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +91,10 @@ class StandEstimate(Result):
 
         Each resample draws whole trees, with all their measurements, and repeats every estimate. Rows
         of one tree are not independent, so drawing rows would make the intervals too narrow. The
-        classes, and whatever was given, stay fixed.
+        classes, and whatever was given, stay fixed. A resample may leave out a figure that it cannot give.
         """
         samples = checks.whole("samples", samples, 0, MAX_SAMPLES)
-        tail = (1 - checks.single("level", checks.probability("level", level))) / 2
+        level = checks.single("level", checks.probability("level", level))
         random = np.random.default_rng(checks.whole("seed", seed))
         drawn, failures = [], []
         for _ in range(samples):
@@ -101,13 +108,13 @@ class StandEstimate(Result):
                 f"{len(failures):,} of {counted(samples, 'resample')} gave no model, so the intervals leave out some "
                 f"extremes. The first said: {failures[0]}"
             )
-        enough = len(drawn) >= max(20, samples / 2)
-        if samples and not enough:
+        needed = max(FEWEST_DRAWS, samples / 2)
+        if samples and len(drawn) < needed:
             notes.append(f"{counted(len(drawn), 'resample is', 'resamples are')} too few for intervals.")
         bounds = {}
         for name, value in figures(self).items():
-            values = np.array([sample[name] for sample in drawn] if enough else [np.nan * np.asarray(value)])
-            bounds[name] = np.quantile(values, [tail, 1 - tail], axis=0)
+            values = [sample[name] for sample in drawn if name in sample]
+            bounds[name] = interval(values if len(values) >= needed else [np.nan * np.asarray(value)], level)
         return Intervals(bounds, len(drawn), tuple(notes))
 
     def to_frame(self) -> pd.DataFrame:

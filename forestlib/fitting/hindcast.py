@@ -142,7 +142,8 @@ def hindcast(learner: Learner, by: str | None) -> Hindcast | None:
     intervals = (visits["until"] > 0).groupby(visits["plot"]).sum()
     if by is None:
         repeated = (intervals > 1).sum() >= 0.9 * (intervals > 0).sum()
-        by = "years" if repeated else "plots" if (intervals > 0).sum() > 1 else "trees"
+        unit = "plots" if (intervals > 0).sum() > 1 else "trees"
+        by = "years" if repeated else unit
     forecasts, tested = np.full((len(METHODS), 2, count), np.nan), np.zeros(count, dtype=bool)
     for learn, test in _splits(seen, checks.choice("way to hold data out", by, DESIGNS)):
         if (learn & seen.measured).sum() >= FEWEST and seen.change[learn & seen.measured].sum() > 0:

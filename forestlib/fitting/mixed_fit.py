@@ -120,9 +120,7 @@ class MixedFit(Result):
         The range holds 19 times in 20. It carries the error of the plots, of the years and of the model.
         """
         level = self.uncertainty(years).growth
-        checks.require(
-            "years", np.array(years), np.array(years <= 1000), "which no forecast reaches. Give fewer."
-        )
+        checks.require("years", np.array(years), years <= 1000, "which no forecast reaches. Give fewer.")
         seen, model, now, plots = self._seen, self.model, self._seen.latest, self.surveys.plots
         rows, plot, size, stems = self.surveys.records[now], seen.plot[now], seen.size[now], seen.left[now]
         kinds, site, steps = self._numbers(rows), self._sites(rows), int(np.ceil(years / USUAL_YEARS))

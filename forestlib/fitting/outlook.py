@@ -1,6 +1,5 @@
 """What a stand's estimate means for its owner: the sustainable cut, the way there, and how sure both are."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,20 +85,22 @@ def outlook(
     conversion = best_plan(estimate)
     # Resamples of a plan with eased limits would each follow other rules.
     resample_plan = not conversion.notes and conversion.plan.harvest.size <= LARGEST_RESAMPLED
-    plan_values: list[float] = []
+    unsolved = []
 
     def figures(drawn: StandEstimate) -> dict[str, ArrayLike]:
-        if resample_plan and drawn is not estimate:
-            with suppress(BuildError):  # a programme that the solver cannot finish costs only its own value
-                plan_values.append(best_plan(drawn).plan.npv)
-        return _figures(drawn, worth, deaths(drawn), interest, horizon)
+        found = _figures(drawn, worth, deaths(drawn), interest, horizon)
+        if drawn is estimate:
+            found["plan_npv"] = conversion.plan.npv
+        elif resample_plan:
+            try:
+                found["plan_npv"] = best_plan(drawn).plan.npv
+            except BuildError as error:  # a programme that the solver cannot finish costs only its own value
+                unsolved.append(error)
+        return found
 
-    intervals = estimate.intervals(figures, samples, seed)
+    intervals, bounds = estimate.intervals(figures, samples, seed), {}
     values = {name: np.asarray(value, dtype=float)[()] for name, value in figures(estimate).items()}
-    values["plan_npv"] = np.asarray(conversion.plan.npv)[()]
-    enough = len(plan_values) >= max(20, samples / 2)
-    bounds = {**intervals.bounds, "plan_npv": np.quantile(plan_values if enough else np.nan, [0.025, 0.975])}
-    for name, (low, high) in bounds.items():
+    for name, (low, high) in intervals.bounds.items():
         bounds[name] = np.where(high - low > 1e-9 * abs(high), [low, high], np.nan)
 
     notes = list(intervals.notes)
@@ -110,10 +111,9 @@ def outlook(
         )
     if intervals.samples and not resample_plan:
         notes.append("The plan is large, or its limits had to be eased, so its value has no interval.")
-    elif (unsolved := intervals.samples - len(plan_values)) > 0:
-        notes.append(
-            f"The solver could not finish the plan of {counted(unsolved, 'resample')}, which its interval lacks."
-        )
+    elif unsolved:
+        count = counted(len(unsolved), "resample")
+        notes.append(f"The solver could not finish the plan of {count}, which its interval lacks.")
     if intervals.samples and estimate.sources["growth"] == "ages":
         notes.append(
             "For growth, the intervals cover only the scatter of the ages about the curve. A smoothed table, such "

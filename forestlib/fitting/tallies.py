@@ -103,7 +103,8 @@ class Evidence:
     def source(self, name: str) -> str:
         """Where `name` can be estimated from: "surveys", "ages" or "none"."""
         if name == "growth":
-            return "none" if self.growth is None else "ages" if self.by_age else "surveys"
+            measured = "ages" if self.by_age else "surveys"
+            return "none" if self.growth is None else measured
         if self.surveys is None:
             return "none"
         column = {"basal area": "weight", "recruitment": "new", "mortality": "wait"}[name]

@@ -54,9 +54,8 @@ def uncertainty(learnt: Learnt, check: LongHindcast | None, years: float, stated
         return float(np.sqrt(1 / (prior**-2 + 1 / past) + swing**2 * USUAL_YEARS / years + model))
 
     missed = np.log(check.ratio) if check else 0.0
-    growth = spread(
-        "increment", STATED if stated else learnt.source.spread, sites.error, sites.years, swing, missed
-    )
+    prior = STATED if stated else learnt.source.spread
+    growth = spread("increment", prior, sites.error, sites.years, swing, missed)
     intervals = seen.until[(seen.until > 0) & seen.followed.any()]
     others = []
     for name, events in ("mortality", seen.died), ("recruitment", seen.new):

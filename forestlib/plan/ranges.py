@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forestlib.checks import Floats
+from forestlib.fitting.estimate import FEWEST_DRAWS, interval
 from forestlib.fitting.mixed_fit import MixedFit
 from forestlib.mixed.planning import SHOWN, SKETCH
 from forestlib.mixed.rotation import fell_standing
@@ -13,7 +14,6 @@ from forestlib.mixed.search import Search
 from forestlib.plan.search import Course, Forester
 from forestlib.plan.stock import Stock, total
 
-FEWEST = 20  # draws, for a range
 SAME = 0.15  # two cuts are much the same if their volumes differ by less than this share
 
 
@@ -40,18 +40,14 @@ def sawtooth(years: Floats, before: Floats, path: Floats, step: float) -> tuple[
     return moments[order], np.concatenate([before, path])[order]
 
 
-def _bounds(draws: Floats | list[Floats]) -> Floats:
-    return np.quantile(draws, [0.025, 0.975], axis=0)
-
-
 def find_ranges(stock: Stock, course: Course | None, fit: MixedFit | None, samples: int, seed: int) -> Ranges:
     """Draw the plots anew, and the levels of growth, deaths and ingrowth, and fell the same shares each time."""
-    if samples < FEWEST:
+    if samples < FEWEST_DRAWS:
         return Ranges()
     random, plots = np.random.default_rng(seed), len(stock.by_plot)
     weights = random.multinomial(plots, np.full(plots, 1 / plots), samples) / plots
     stands = np.tensordot(weights, stock.by_plot, 1)
-    ranges = Ranges(_bounds(total(stands, stock.volumes)) if plots > 1 else None)
+    ranges = Ranges(interval(total(stands, stock.volumes)) if plots > 1 else None)
     if course is None or fit is None:
         return ranges
 
@@ -66,8 +62,8 @@ def find_ranges(stock: Stock, course: Course | None, fit: MixedFit | None, sampl
         cuts.append(before[first] - total(run.after[first], stock.volumes))
         paths.append(volumes)
     rest = course.cuts.npv - course.found.npv  # the land after a clear-felling, and what marking changes
-    cut = _bounds(cuts) if course.first is not None and (plots > 1 or first) else None
-    return replace(ranges, cut=cut, value=_bounds(values) + rest, years=years, path=_bounds(paths))
+    cut = interval(cuts) if course.first is not None and (plots > 1 or first) else None
+    return replace(ranges, cut=cut, value=interval(values) + rest, years=years, path=interval(paths))
 
 
 def first_cuts(forester: Forester, course: Course, fit: MixedFit) -> list[float]:
@@ -77,9 +73,8 @@ def first_cuts(forester: Forester, course: Course, fit: MixedFit) -> list[float]
         planner = replace(forester.planner, model=forester.model.scaled(growth=level))
         if course.felling_year is None:
             problem = planner.problem(forester.rules.goal, course.timing)
-            shares = (
-                Search(problem, 2 * SKETCH).estimate(course.found.shares, course.found.limit_prices).shares
-            )
+            search = Search(problem, 2 * SKETCH)
+            shares = search.estimate(course.found.shares, course.found.limit_prices).shares
             harvest = problem.plan(problem.run(shares, restrain=True).shares).harvest[first]
         else:
             plan = fell_standing(planner, course.timing.cycle, forester.land_value).plan
