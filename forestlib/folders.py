@@ -81,9 +81,11 @@ def write_folder(out: Path, owner: str, files: Mapping[str, bytes]) -> dict[str,
 
 def _other_names(out: Path, owner: str, names: Iterable[str], record: Record) -> dict[str, str]:
     job, _, chapter = owner.partition(" ")
+    if job != "run":
+        return {}
     other_runs = [own for other, own in record.items() if other != owner and other.startswith("run ")]
     theirs = {name for own in other_runs for name in own}
-    taken = [name for name in names if job == "run" and name in theirs and (out / name).exists()]
+    taken = [name for name in names if name in theirs and (out / name).exists()]
     ours = record.get(owner, {})
     return {
         name: Path(name).with_name(f"{chapter}_{Path(name).name}").as_posix()

@@ -1,11 +1,10 @@
 """A chapter that is a document for someone else to read: plain numbering, and a workbook of its tables."""
 
-import base64
 from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from forestlib.display.html import attachment, whole_page
+from forestlib.display.html import attachment, download_link, whole_page
 from forestlib.display.page import Page
 from forestlib.display.text import csv_file, escape
 from forestlib.display.workbook import MEDIA_TYPE, workbook
@@ -25,7 +24,8 @@ class Document(Page):
 
     def paragraph(self, text: str, lead: str = "") -> None:
         """Show `text`, after the words `lead` in bold."""
-        self._html(f"<p>{f'<b>{escape(lead)}</b> ' * bool(lead)}{escape(text)}</p>", f"{lead} {text}".strip())
+        bold = f"<b>{escape(lead)}</b> " if lead else ""
+        self._html(f"<p>{bold}{escape(text)}</p>", f"{lead} {text}".strip())
 
     def bullets(self, lines: Iterable[str], warn: bool = False) -> None:
         """Show `lines` as a list, if there are any; with `warn`, so that they cannot be missed."""
@@ -46,8 +46,7 @@ class Document(Page):
         self._link(f"{name}.xlsx", MEDIA_TYPE, workbook(self._sheets), {"file": f"{name}.xlsx"})
 
     def _link(self, file: str, media_type: str, content: bytes, metadata: dict[str, str]) -> None:
-        address = f"data:{media_type};base64,{base64.b64encode(content).decode()}"
-        self._html(f'<a class="fl-download" download="{file}" href="{address}">{file}</a> ', file, metadata)
+        self._html(f"{download_link(file, media_type, content)} ", file, metadata)
 
     def _number(self, kind: str) -> str:
         return str(self._counts[kind])

@@ -16,6 +16,12 @@ def whole_page(title: str, body: str, document: bool, more_style: str = "") -> s
     return template.render(title=title, body=body, document=document, style=style)
 
 
+def download_link(file: str, media_type: str, content: bytes) -> str:
+    """A link that holds the `content` of `file`."""
+    address = f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+    return f'<a class="fl-download" download="{file}" href="{address}">{file}</a>'
+
+
 def attachment(markup: str, metadata: Mapping[str, str]) -> tuple[str, bytes] | None:
     """The path in a report's folder, and the content, of the table, figure or file that one output holds."""
     for kind, path in ("table", "tables/{}.csv"), ("figure", "figures/{}.png"), ("file", "{}"):

@@ -16,6 +16,7 @@ from PIL import Image
 
 from forestlib.checks import InputError
 from forestlib.display.explorer import View, explorer_html
+from forestlib.display.html import download_link
 from forestlib.display.style import use_style
 from forestlib.display.tables import Columns, Formats, table_html
 from forestlib.display.text import csv_file, escape, listing, sentences
@@ -141,8 +142,7 @@ class Page:
         content = scrolling(table_html(frame, formats))
         if fold:
             content = f"<details><summary>Show the {counted(len(frame), 'row')}</summary>{content}</details>"
-        encoded = base64.b64encode(csv_file(data)).decode()
-        link = f'<a class="fl-download" download="{name}.csv" href="data:text/csv;base64,{encoded}">{name}.csv</a>'
+        link = download_link(f"{name}.csv", "text/csv", csv_file(data))
         self._show("table", name, caption, content + link, {"table": name, **more})
 
     def _show(self, kind: str, name: str, caption: str, content: str, metadata: dict[str, str]) -> None:

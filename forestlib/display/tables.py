@@ -31,35 +31,37 @@ def table_html(frame: pd.DataFrame, formats: Formats) -> str:
     wordy = [i < stubs or _is_wordy(flat.iloc[:, i]) for i in range(flat.shape[1])]
     align = [' style="text-align:left"' if left else ' style="text-align:right"' for left in wordy]
 
-    head = []
-    for level in range(len(names[0])):
-        row = []
-        for path, group in itertools.groupby(enumerate(names), lambda item, n=level + 1: item[1][:n]):  # type: ignore[misc]
-            places = [place for place, _ in group]
-            if places[0] < stubs and level:
-                continue
-            extent = f' rowspan="{len(names[0])}"' if places[0] < stubs and len(names[0]) > 1 else ""
-            spanning = f' colspan="{len(places)}" style="text-align:center"'
-            extent += spanning if places[1:] else align[places[0]]
-            text = escape(cell_text(path[-1], "g"))
-            extent += ' class="fl-word"' * (" " not in text)  # so that 6–12 does not break at its dash
-            row.append(f'<th scope="col"{extent}>{text}</th>' if text else f"<td{extent}></td>")
-        head.append(f"<tr>{''.join(row)}</tr>")
-
     body, previous = [], ()
     for values in flat.itertuples(index=False, name=None):
         row = []
         for i, value in enumerate(values):
             repeated = i < stubs - 1 and values[: i + 1] == previous[: i + 1]
             tag, scope = ("th", ' scope="row"') if i < stubs and not repeated else ("td", "")
-            row.append(
-                f"<{tag}{scope}{align[i]}>{'' if repeated else escape(cell_text(value, specs[i]))}</{tag}>"
-            )
+            text = "" if repeated else escape(cell_text(value, specs[i]))
+            row.append(f"<{tag}{scope}{align[i]}>{text}</{tag}>")
         starts_group = stubs > 1 and previous and values[0] != previous[0]
-        body.append(f"""<tr{' class="fl-group"' if starts_group else ""}>{"".join(row)}</tr>""")
+        opening = '<tr class="fl-group">' if starts_group else "<tr>"
+        body.append(f"{opening}{''.join(row)}</tr>")
         previous = values
-    wide = ' class="fl-wide"' * (len(names) >= 8)  # set tighter, so that it fits the page
-    return f"<table{wide}><thead>{''.join(head)}</thead><tbody>{''.join(body)}</tbody></table>"
+    head = "".join(_head_row(names, level, stubs, align) for level in range(len(names[0])))
+    wide = ' class="fl-wide"' if len(names) >= 8 else ""  # set tighter, so that it fits the page
+    return f"<table{wide}><thead>{head}</thead><tbody>{''.join(body)}</tbody></table>"
+
+
+def _head_row(names: list[tuple], level: int, stubs: int, align: list[str]) -> str:
+    """One `level` of the headings. Equal neighbours share a cell, and those of the index span all levels."""
+    row, levels = [], len(names[0])
+    for path, group in itertools.groupby(range(len(names)), lambda place: names[place][: level + 1]):
+        first, *others = group
+        if first < stubs and level:
+            continue
+        text = escape(cell_text(path[-1], "g"))
+        extent = f' rowspan="{levels}"' if first < stubs and levels > 1 else ""
+        extent += f' colspan="{1 + len(others)}" style="text-align:center"' if others else align[first]
+        if " " not in text:
+            extent += ' class="fl-word"'  # so that 6–12 does not break at its dash
+        row.append(f'<th scope="col"{extent}>{text}</th>' if text else f"<td{extent}></td>")
+    return f"<tr>{''.join(row)}</tr>"
 
 
 def _spec(formats: Formats, name: tuple[Hashable, ...]) -> str:

@@ -193,10 +193,8 @@ class Form(widgets.VBox):
             if (name := re.split(r"\W", problem)[0]) in self.fields:
                 self._complain(name, problem)
         else:
-            self._status.value, self._results.value = (
-                text("The report is ready."),
-                results(run, self.chapter.name),
-            )
+            self._results.value = results(run, self.chapter.name)
+            self._status.value = text("The report is ready.")
         self._run, self._start.disabled, self._stop.disabled = None, False, True
 
     def _discard(self) -> None:

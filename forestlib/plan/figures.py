@@ -25,31 +25,24 @@ LINES = {
 
 def volume_over_time(plan: "ManagementPlan", titles: Mapping[str, str]) -> Figure:
     """The standing timber under the plan, within its range, and under its rivals."""
-    units, volumes, start = plan.market.terms.shown_in, plan.market.stock.volumes, plan.stand.terms.plan_year
+    units, volumes = plan.market.terms.shown_in, plan.market.stock.volumes
+    start = plan.stand.terms.plan_year or 0
     figure, (axes,) = panels(height=2.5)
     if plan.ranges.years is not None:
         band = units.value("volume", plan.ranges.path)
         axes.fill_between(
-            plan.ranges.years + (start or 0), *band, color=PALETTE[0], alpha=0.18, lw=0, label="Its range"
+            start + plan.ranges.years, *band, color=PALETTE[0], alpha=0.18, lw=0, label="Its range"
         )
     for name, style in LINES.items():
         if course := plan.rivals.courses.get(name):
             cuts = course.cuts
-            years, amounts = sawtooth(
-                cuts.years, total(cuts.stems, volumes), total(cuts.path, volumes), cuts.model.step
-            )
-            axes.plot(years + (start or 0), units.value("volume", amounts), label=titles[name], **style)
-    handles, labels = axes.get_legend_handles_labels()
-    order = np.roll(np.arange(len(labels)), 1)
-    figure.legend(
-        [handles[i] for i in order],
-        [labels[i] for i in order],
-        loc="outside upper center",
-        ncols=5,
-        columnspacing=1,
-    )
+            before, path = total(cuts.stems, volumes), total(cuts.path, volumes)
+            years, amounts = sawtooth(cuts.years, before, path, cuts.model.step)
+            axes.plot(start + years, units.value("volume", amounts), label=titles[name], **style)
+    *others, own = axes.get_legend_handles_labels()[0]  # the plan is drawn last, and named first
+    figure.legend(handles=[own, *others], loc="outside upper center", ncols=5, columnspacing=1)
     axes.set(xlabel="Year" if start else "Years from now", ylabel=f"Timber ({units.unit('volume')})")
-    axes.set(xlim=np.array([-1, SHOWN + 1]) + (start or 0), ylim=(0, None))
+    axes.set(xlim=(start - 1, start + SHOWN + 1), ylim=(0, None))
     return figure
 
 

@@ -20,9 +20,8 @@ from forestlib.plan.terms import GrowthTerms
 from forestlib.stand.classes import DiameterClasses, tree_basal_area
 from forestlib.units import show
 
-_NAMES = {name: f"growth_{name}" for name in ("plot_area", "columns", "diameter_unit")} | {
-    "trees": "growth_from"
-}
+_NAMES = {name: f"growth_{name}" for name in ("plot_area", "columns", "diameter_unit")}
+_NAMES["trees"] = "growth_from"
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,12 +103,10 @@ def find_growth(stand: Stand, terms: GrowthTerms, apart: Collection[str], cycle:
     elif terms.growth_from == "norway":
         prior = bollandsas2008.model(terms.site_index, terms.latitude)
         theirs = prior.species
-    pairs = {
-        stand.find(mine, stand.areas.index, "species_pairs"): stand.find(other, theirs, "species_pairs")
-        if theirs
-        else other
-        for mine, other in terms.species_pairs.items()
-    }
+    pairs = {}
+    for mine, other in terms.species_pairs.items():
+        own = stand.find(mine, stand.areas.index, "species_pairs")
+        pairs[own] = stand.find(other, theirs, "species_pairs") if theirs else other
     fit = fit_mixed(stand.everything, step=step, apart=apart, growth_from=prior, species_pairs=pairs)
     if cycle is not None:
         checks.periods("cycle", cycle, fit.model.step)

@@ -66,16 +66,13 @@ class Buyer:
         sawlogs, boards = products.sawlog_share(sizes, conifer) * (not cull), np.zeros(sizes.shape)
         if self.terms.log_rule and not cull:
             volumes = self.stand.curve.form_factor * tree_basal_area(sizes) * heights
-            boards = products.board_feet(sizes, heights, conifer, self.terms.log_rule) / np.maximum(
-                volumes, 1e-9
-            )
+            of_a_stem = products.board_feet(sizes, heights, conifer, self.terms.log_rule)
+            boards = of_a_stem / np.maximum(volumes, 1e-9)
         graded = self.prices.grades.get(grade_key(grade))
         listed = graded is not None and (EVERY in graded.curves or species in self._entries[graded])
         price = self._quote(graded if graded and listed else self.prices, species, sizes)
         if self.by_product:
-            pulp = (
-                self._quote(self.prices.pulp, species, sizes) if self.prices.pulp else np.zeros(sizes.shape)
-            )
+            pulp = self._quote(self.prices.pulp, species, sizes) if self.prices.pulp else 0
             logs = price * (boards / 1000 if self.prices.boards else sawlogs)
             price = np.maximum(logs + (1 - sawlogs) * pulp, pulp)
         elif cull:

@@ -74,9 +74,8 @@ def by_class(marked: pd.DataFrame, stock: Stock) -> pd.DataFrame:
     """The `marked` trees of each species and class, those that stay included."""
     table = marked.groupby(["kind", "species", "class"])[AMOUNTS].sum().reset_index()
     lower = stock.classes.edges[table["class"]]
-    return table.assign(from_cm=lower, to_cm=lower + stock.classes.width)[
-        ["species", "from_cm", "to_cm", *AMOUNTS]
-    ]
+    table = table.assign(from_cm=lower, to_cm=lower + stock.classes.width)
+    return table[["species", "from_cm", "to_cm", *AMOUNTS]]
 
 
 def by_product(marked: pd.DataFrame, market: Market) -> pd.DataFrame:

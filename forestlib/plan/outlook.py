@@ -83,9 +83,8 @@ class Outlook:
 
     def vanishing(self, by_saw: bool) -> list[str]:
         """The kinds that all but vanish: `by_saw`, or as they would uncut too."""
-        return self._kinds(
-            (self.kept < 0.15 * self.today) & ((self.alone >= 0.3 * self.today) == by_saw), 0.002
-        )
+        gone, would_stay = self.kept < 0.15 * self.today, self.alone >= 0.3 * self.today
+        return self._kinds(gone & (would_stay == by_saw), 0.002)
 
     @property
     def halved(self) -> list[str]:

@@ -186,16 +186,14 @@ class Report(Draft):
         """The same for a `frame` whose rows have the `headings`. Without a `caption` it is only for download."""
         rows = frame.loc[[row for row in headings if row in frame.index]].astype(float).T
         metric = rows.rename(columns={row: _in_units(METRIC, headings[row], 0)[0] for row in rows})
-        data = metric.rename(columns=lambda title: title.replace("€", self._units.currency)).T.rename_axis(
-            "Figure"
-        )
+        metric = metric.rename(columns=lambda title: title.replace("€", self._units.currency))
+        data = metric.T.rename_axis("Figure")
         table, formats = self.convert(rows, headings)
         self.sheet(sheet, table.T.rename_axis("Figure"))
         if caption:
             texts = {title: table[title].map(f"{{:z{spec}}}".format) for title, spec in formats.items()}
-            self.table(
-                name, pd.DataFrame(texts).T.rename_axis("Figure"), " ".join(caption.split()), data=data
-            )
+            shown = pd.DataFrame(texts).T.rename_axis("Figure")
+            self.table(name, shown, " ".join(caption.split()), data=data)
         else:
             self.download(name, data)
 

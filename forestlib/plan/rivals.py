@@ -65,9 +65,8 @@ def find_rivals(forester: Forester, plan: Course, even_aged: bool) -> Rivals:
     other_goal = "income" if goal == "sustain" else "sustain"
     other = forester.best(other_goal, exact=False)
     if goal == "sustain" and other.cuts.npv < plan.cuts.npv:  # what sustains the forest is open to income too
-        other = forester.course(
-            other_goal, plan.timing, planner.plan(other_goal, plan.timing, plan.found.shares)
-        )
+        from_the_plan = planner.plan(other_goal, plan.timing, plan.found.shares)
+        other = forester.course(other_goal, plan.timing, from_the_plan)
     limit, by_limit = planner.diameter_limit(plan.timing)
     courses = {
         "plan": plan,

@@ -1,5 +1,7 @@
 """The stand and its cuts as tables, metric and per hectare."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -44,9 +46,8 @@ def by_cut(stand: Stand, forester: Forester, course: Course) -> pd.DataFrame:
     # Today's cut is of known trees.
     today = by_product(poor_first(market, course.cuts.harvest[0]), market)
     table.loc[0, ["sawtimber_cut", "pulp_cut"]] = today["cut"].to_numpy()
-    return (
-        table.assign(calendar_year=stand.terms.plan_year + table["year"]) if stand.terms.plan_year else table
-    )
+    start = stand.terms.plan_year
+    return table.assign(calendar_year=start + table["year"]) if start else table
 
 
 def by_species(stand: Stand, forester: Forester, course: Course) -> pd.DataFrame:
@@ -63,7 +64,7 @@ def inventory(market: Market, edges: Floats, smallest_cut: float) -> tuple[pd.Da
     stock = market.stock
     sizes = size_numbers(stock.trees, edges)
     count = sizes.max() + 1
-    span = 2 if count <= 10 else 3 if count <= 15 else 4
+    span = np.clip(math.ceil(count / 5), 2, 4)
     lower = edges[:count:span][:5]
     stems = np.zeros((len(stock.kinds), len(lower)))
     np.add.at(stems, (stock.trees["kind"], np.minimum(sizes // span, 4)), stock.trees["stems"])

@@ -167,9 +167,8 @@ def _replanted(first: Felling, planting: Planting, horizon: float) -> CuttingPla
     paid = young.income - planting.cost * (young.years == young.years[-1])
     bare = np.zeros((round(planting.delay / model.step), *model.shape))
     # The retained trees stand on among the young ones.
-    retained = model.scaled(ingrowth=1e-12).project(
-        plan.remaining[-1], (2 * horizon // model.step) * model.step
-    )
+    long_enough = (2 * horizon // model.step) * model.step
+    retained = model.scaled(ingrowth=1e-12).project(plan.remaining[-1], long_enough)
     path, start = [], first.year
     while start <= horizon:
         path += [*bare, *young.path[:-2]]

@@ -103,9 +103,8 @@ def take_stock(stand: Stand, growth: Growth) -> Stock:
     if growth.fit and (years := years_since(stand)).any():
         trees = _grow_on(trees, years, growth.model, stand, mixture.idxmax(axis=1).to_numpy())
     kind, size, stems = (trees[column].to_numpy() for column in ("kind", "dbh_cm", "stems"))
-    by_plot = tally(
-        trees["plot"].to_numpy() * len(kinds) + kind, size, stems * plots, plots * len(kinds), classes
-    )
+    plot_and_kind = trees["plot"].to_numpy() * len(kinds) + kind
+    by_plot = tally(plot_and_kind, size, stems * plots, plots * len(kinds), classes)
 
     labels = mixture.columns.to_numpy()
     usual = mixture.to_numpy() @ stand.curve(labels[:, None], classes.midpoints)

@@ -93,9 +93,9 @@ def _execute_all(
     # The longest first, so that the cores finish together. A document has few cells, but the library works hard.
     chapters = [load_chapter(name, book) for name in paths]
     chapters.sort(key=lambda chapter: (not is_document(chapter.notebook()), -len(chapter.source)))
-    kept = {
-        chapter.name: found for chapter in chapters if earlier and (found := changes.kept(chapter, earlier))
-    }
+    kept = {}
+    if earlier:
+        kept = {chapter.name: found for chapter in chapters if (found := changes.kept(chapter, earlier))}
     print(f"Executing {counted(len(chapters) - len(kept), 'chapter')}", flush=True)
 
     def run(chapter: Chapter) -> tuple[nbformat.NotebookNode, bytes]:

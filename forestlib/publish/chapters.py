@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import nbformat
 import yaml
@@ -73,12 +74,17 @@ def find_book() -> Path:
     return installed_book()
 
 
+def read_settings(path: Path, loader: type = yaml.SafeLoader) -> Any:
+    """The content of a book's ``_config.yml`` or ``_toc.yml``."""
+    try:
+        return yaml.load(read_text(path), loader)
+    except yaml.YAMLError as error:
+        raise InputError(f"{path} is not valid YAML. Correct it:\n{error}") from None
+
+
 def contents(book: Path) -> dict[str, Path]:
     """The notebooks in the book's table of contents, in its order, by name."""
-    try:
-        entries = listed_files(yaml.safe_load(read_text(book / "_toc.yml")))
-    except yaml.YAMLError as error:
-        raise InputError(f"{book / '_toc.yml'} is not valid YAML. Correct it:\n{error}") from None
+    entries = listed_files(read_settings(book / "_toc.yml"))
     paths = [book / f"{entry.removesuffix('.ipynb')}.ipynb" for entry in entries]
     return {path.stem: path for path in paths if path.is_file()}
 

@@ -111,8 +111,9 @@ def execute(
         raise BuildError(
             f"The kernel died while it ran {chapter.name}; it may have run out of memory."
         ) from None
-    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
-        cell.outputs = [output for output in cell.outputs if not output.get("text", "").startswith(MARK)]
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if not output.get("text", "").startswith(MARK)]
     notebook.metadata.papermill.input_path = f"{chapter.name}.ipynb"
     return notebook
 
@@ -120,10 +121,11 @@ def execute(
 def attachments(notebook: NotebookNode, kind: str) -> dict[str, tuple[str, bytes]]:
     """Each "table", "figure", "file" or "ledger" of an executed chapter by its name: its path and its content."""
     found = {}
-    for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
-        metadata = output.get("metadata", {}).get("forestlib", {})
-        if kind in metadata and (file := attachment(output.data["text/html"], metadata)):
-            found[metadata[kind]] = file
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            metadata = output.get("metadata", {}).get("forestlib", {})
+            if kind in metadata and (file := attachment(output.data["text/html"], metadata)):
+                found[metadata[kind]] = file
     return found
 
 

@@ -10,7 +10,7 @@ from urllib.parse import quote
 import yaml
 
 from forestlib.checks import InputError
-from forestlib.tables.encodings import read_text
+from forestlib.publish.chapters import read_settings
 
 INSTALL = "forestlib-install"
 _TITLE = "# Where forestlib is missing, as in Colab, this installs it and changes no other package."
@@ -80,10 +80,7 @@ class Repository:
 
 def repository_of(book: Path) -> Repository | None:
     """The repository that the book's ``_config.yml`` names, if it names one."""
-    try:
-        config = yaml.load(read_text(book / "_config.yml"), yaml.BaseLoader)  # a branch 1.10 stays text
-    except yaml.YAMLError as error:
-        raise InputError(f"{book / '_config.yml'} is not valid YAML. Correct it:\n{error}") from None
+    config = read_settings(book / "_config.yml", yaml.BaseLoader)  # a branch 1.10 stays text
     entry = config.get("repository") if isinstance(config, dict) else None
     if not isinstance(entry, dict) or entry.get("url") in (None, "", "null", "~"):
         return None

@@ -8,12 +8,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-import yaml
 from bs4 import BeautifulSoup
 
-from forestlib.publish.chapters import listed_files
+from forestlib.publish.chapters import listed_files, read_settings
 from forestlib.publish.report import mathjax
-from forestlib.tables.encodings import read_text
 
 _MATHJAX = {
     "options": {"enableMenu": False, "enableAssistiveMml": False, "processHtmlClass": "math|text_latex"},
@@ -26,7 +24,7 @@ _SCREEN_ONLY = (
 
 def printed_html(book: Path, site: Path) -> str:
     """The whole of `book`, from its built `site`, as one page that needs nothing else."""
-    config, toc = (yaml.safe_load(read_text(book / name)) for name in ("_config.yml", "_toc.yml"))
+    config, toc = read_settings(book / "_config.yml"), read_settings(book / "_toc.yml")
     parts = {
         names[0]: part.get("caption", "") for part in toc.get("parts", []) if (names := listed_files(part))
     }

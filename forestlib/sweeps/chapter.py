@@ -193,7 +193,8 @@ def _columns(cases: list[dict[str, Any]], parameters: Mapping[str, Parameter]) -
 
 
 def _plain(value: object) -> str:
-    return "" if value is None else str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    text = "" if value is None else str(value)
+    return text.removesuffix(".0") if isinstance(value, float) else text
 
 
 def _gather(columns: pd.DataFrame, results: Mapping[int, Files], errors: Mapping[int, str]) -> Files:

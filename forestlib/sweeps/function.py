@@ -171,8 +171,9 @@ def _check_names(function: Callable[..., object], cases: list[Case]) -> None:
         return
     kinds = {parameter.kind for parameter in signature.parameters.values()}
     for names in {tuple(case) for case in cases}:
-        for name in names if inspect.Parameter.VAR_KEYWORD not in kinds else ():
-            checks.choice("parameter", name, signature.parameters)
+        if inspect.Parameter.VAR_KEYWORD not in kinds:
+            for name in names:
+                checks.choice("parameter", name, signature.parameters)
         try:
             signature.bind(**dict.fromkeys(names))
         except TypeError as error:

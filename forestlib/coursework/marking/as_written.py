@@ -1,6 +1,7 @@
 """The notebook as the student ran it: their cells in their order, with the teacher's values and checks."""
 
 import difflib
+from itertools import filterfalse
 
 from nbformat import NotebookNode, v4
 from nbgrader.utils import is_solution
@@ -55,7 +56,7 @@ def _with_additions(given: list[str], mine: list[str]) -> list[NotebookNode]:
         found += [added_cell(one) for one in new if is_import(one)]
         found += map(v4.new_code_cell, given[a:b])
         theirs = bound(given[a:b])
-        for one in (one for one in new if not is_import(one)):
+        for one in filterfalse(is_import, new):
             names = bound([one])
             if not names & theirs:
                 found.append(added_cell(one))

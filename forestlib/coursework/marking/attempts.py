@@ -58,7 +58,10 @@ def mark_notebook(merged: Merged, script: Script, limits: Limits) -> Marked:
             cells, best, other = merged.cells, other, best
         best |= {name: mark for name, mark in other.items() if mark.score > best[name].score}
 
-    wrong = {q.id: q for q in script.questions if q.answers and (q.id in _lost(best) or best[q.id].message)}
+    faulted = _lost(best) | {name for name, mark in best.items() if mark.message}
+    wrong = {
+        question.id: question for question in script.questions if question.answers and question.id in faulted
+    }
     repaired, causes = _with_repairs(cells, wrong, stopped)
     if causes.keys() & _lost(best):
         for name, mark in attempt(repaired).items():

@@ -148,7 +148,8 @@ def _mark(
 ) -> Result:
     assignment = course.assignment
     usable = [(file, merge(assignment, variant, file.cells)) for file in files if not file.problem]
-    if not usable and earlier and (earlier.status == "marked" or (earlier.file and not files)):
+    stands = earlier and (earlier.status == "marked" or earlier.file and not files)
+    if earlier and stands and not usable:
         kept = "No notebook was found this time, so the earlier result stands."
         return replace(earlier, flags=list(dict.fromkeys([*earlier.flags, kept])))
     if not usable:

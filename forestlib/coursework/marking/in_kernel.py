@@ -11,7 +11,7 @@ import json
 import os
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -158,7 +158,7 @@ class Marker:
         space = self.teachers_space()
         for name, question in self.questions.items():
             replaced = {key: instead[key] for key in question["answers"] if key in instead}
-            with suppress(*[Exception] * bool(replaced)):
+            with suppress(Exception) if replaced else nullcontext():
                 for source in question["key"]:
                     self._run(source, space)
             space |= replaced

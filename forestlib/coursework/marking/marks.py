@@ -50,7 +50,7 @@ class Script:
 
 def script_for(assignment: Assignment, variant: Variant, files: dict[str, str] | None = None) -> Script:
     """The `Script` of one student."""
-    cells = assignment.variant(assignment.source, variant.values, variant.code, variant.label).cells
+    cells = variant.notebook(assignment).cells
     first = next(i for i, cell in enumerate(cells) if is_solution(cell))
     set_up = [cell.source for cell in cells[:first] if cell.cell_type == "code" and not is_check(cell)]
     return Script(set_up, assignment.questions, variant.unseen, files)

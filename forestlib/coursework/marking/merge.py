@@ -35,10 +35,7 @@ class Merged:
 
 def merge(assignment: Assignment, variant: Variant, submitted: list[Cell]) -> Merged:
     """Put the student's answers, and the cells that they added, into the teacher's notebook."""
-    cells, blank = (
-        assignment.variant(notebook, variant.values, variant.code, variant.label).cells
-        for notebook in (assignment.source, assignment.blank)
-    )
+    cells, blank = variant.notebook(assignment).cells, variant.notebook(assignment, blank=True).cells
     submitted = [cell for cell in submitted if not is_install(cell.source)]
     places = _places(blank, submitted)
     theirs, added = {i: submitted[n] for n, i in places.items()}, _added(blank, submitted, places)
@@ -53,7 +50,9 @@ def merge(assignment: Assignment, variant: Variant, submitted: list[Cell]) -> Me
         extra = [runnable(new.source) for new in added[i] if new.kind == "code"]
         if is_written(cell):
             beside = [new for new in added[i - 1] + added[i] if new.kind != "code"]
-            texts = [mine.source] * (changed and is_solution(cell)) + [new.source for new in beside]
+            texts = [new.source for new in beside]
+            if changed and is_solution(cell):
+                texts.insert(0, mine.source)
             if i - 1 in theirs and not is_solution(blank[i - 1]) and blank[i - 1].source:
                 # Some editors let one type below the question.
                 texts.insert(0, theirs[i - 1].source.partition(blank[i - 1].source)[2])

@@ -67,7 +67,8 @@ def collect(folder: Path, course: Course) -> tuple[dict[str, list[Submission]], 
             submission = _read(path, _text(place.as_posix()), course)
             # The path comes first, since a platform sets it. The variant decides where the path cannot.
             named = _named(submission.file, course.assignment.name, folders, aliases)
-            owners = named if len(named) == 1 else [v for v in submission.variants if v in named or not named]
+            carried = [variant for variant in submission.variants if variant in named or not named]
+            owners = named if len(named) == 1 else carried
             if len(owners) == 1:
                 owned.setdefault(owners[0].code, []).append(replace(submission, named=bool(named)))
             else:
@@ -112,9 +113,11 @@ def _named(
 def _is_own_folder(label: str, student: Variant) -> bool:
     """Moodle writes a student's name, or else "Participant", before their number. A team's folder has the group's."""
     said, name = set(words(label)), set(words(student.name))
-    if not said or _ANONYMOUS.match(key(label)) or name and (name <= said or said <= name):
+    if not said or _ANONYMOUS.match(key(label)):
         return True
-    return not name and not any(_TEAM.fullmatch(word) for word in said)
+    if name:
+        return name <= said or said <= name
+    return not any(_TEAM.fullmatch(word) for word in said)
 
 
 def _read(path: Path, name: str, course: Course) -> Submission:
@@ -134,7 +137,9 @@ def _read(path: Path, name: str, course: Course) -> Submission:
     except (ValueError, KeyError, TypeError, RecursionError):
         problem = "too large" if len(content) > MAX_BYTES else "not a notebook"
     codes, values = set(re.findall(rb"v[0-9a-f]{12}", content)), _values(cells)
-    alike = [v for v in course.variants if v.values and all(values.get(k) == x for k, x in v.values.items())]
+    alike = [
+        variant for variant in course.variants if variant.values and variant.values.items() <= values.items()
+    ]
     variants = [v for v in course.variants if v.code.encode() in codes or [v] == alike]
     is_module = path.suffix == ".py" and problem and len(content) < MAX_MODULE_BYTES
     module = _text(content.decode("utf-8-sig", errors="replace")) if is_module else ""

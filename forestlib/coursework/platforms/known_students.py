@@ -33,17 +33,20 @@ def recognise(students: Sequence[Student], known: Sequence[Known], same_column: 
             unpadded = student.id.lstrip("0"), student.name
             if match := by_id.get(student.id.casefold()) or by_number.get(unpadded):
                 found[student.id] = match
-    for clues in [_marks] if same_column else [_marks, _names]:
+    kinds_of_clue = [_marks] if same_column else [_marks, _names]
+    for clues in kinds_of_clue:
         taken, theirs = {one.id for one in found.values()}, defaultdict(list)
         for one in known:
             for clue in clues(one):
                 theirs[clue].append(one)
         ours = Counter(clue for student in students for clue in clues(student))
-        for student in (student for student in students if student.id not in found):
-            unique = [
-                (clue, theirs[clue][0]) for clue in clues(student) if ours[clue] == len(theirs[clue]) == 1
-            ]
-            matches = {one.id: one for clue, one in unique if "@" in clue or _may_be(student, one)}
+        for student in students:
+            if student.id in found:
+                continue
+            unique = {
+                clue: theirs[clue][0] for clue in clues(student) if ours[clue] == len(theirs[clue]) == 1
+            }
+            matches = {one.id: one for clue, one in unique.items() if "@" in clue or _may_be(student, one)}
             if len(matches) == 1 and not taken & matches.keys():
                 (found[student.id],) = matches.values()
                 taken |= matches.keys()

@@ -80,10 +80,11 @@ def read_roster(path: FilePath, id_column: str | None = None, earlier: str | Non
     if earlier and (header := table.find(earlier)):
         id_column = header if id_column is None else id_column
     first, last, full = table.find(*_FIRST), table.find(*_LAST), table.find(*_NAMES)
+    named = full or first or last
     if first and (last or full):
         names = table.cells[first] + " " + table.cells[last or full]
     else:
-        names = table.cells[full or first or last or table.cells.columns[0]]
+        names = table.cells[named or table.cells.columns[0]]
     names = names.map(lambda name: " ".join(name.split()))
     known = table.cells[[*found, *filter(None, [first, last, full])] or table.cells.columns]
     rows = [
@@ -97,11 +98,10 @@ def read_roster(path: FilePath, id_column: str | None = None, earlier: str | Non
     if not rows:
         raise InputError(f"{table.name} lists no students. Add a row for each.")
 
-    if id_column is None and earlier == "" and (first or last or full) and names[rows].is_unique:
-        id_column = ""
     if id_column is None:
-        id_column = _id_column(table, list(found), rows)
-    if not (id_column or first or last or full):
+        by_name = earlier == "" and named and names[rows].is_unique
+        id_column = "" if by_name else _id_column(table, list(found), rows)
+    if not (id_column or named):
         raise InputError(
             f"{table.name} has no column of ids or names; its first row is {', '.join(table.cells)}. Put the "
             "header `id` or `name` above one, or choose it with --id-column."
@@ -119,7 +119,7 @@ def read_roster(path: FilePath, id_column: str | None = None, earlier: str | Non
         turned = [" ".join(parts[i:] + parts[:i]) for i in range(len(parts))]  # either name may come first
         others = [column[row].removeprefix("Participant ") for column in found.values()]
         aliases = {numbers[row], *turned, *others, *(other.partition("@")[0] for other in others)}
-        named, own = first or last or full, unicodedata.normalize("NFC", " ".join(ids[row].split()))
+        own = unicodedata.normalize("NFC", " ".join(ids[row].split()))
         student = Student(own, names[row] if named else "", sorted(aliases - {""}))
         _check(table, row, student, students.setdefault(student.id.casefold(), student))
         places[student.id] = row

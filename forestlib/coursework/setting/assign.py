@@ -103,10 +103,7 @@ def assign(
     check_folder(out, owner, names)
     for name in records:
         check_folder(out, name, [name])
-    files = {
-        path("release", v): _bytes(assignment.variant(assignment.blank, v.values, v.code, v.label), source)
-        for v in releases
-    }
+    files = {path("release", v): _bytes(v.notebook(assignment, blank=True), source) for v in releases}
     worked = _work_keys(assignment, keys, source, count_workers(workers), limits or Limits(), notes)
     if files := files | {path("keys", v): worked[v.code] for v in keys}:
         write_folder(out, owner, files)
@@ -144,8 +141,10 @@ def _known(roster: Roster, course: Course, out: Path) -> dict[str, Variant]:
     ids = {variant.id.casefold() for variant in course.variants}
     own_column = roster.table.find(course.id_column) if course.id_column else None
     has_both = known and own_column not in (None, roster.id_column)
-    for student in (student for student in roster.students if student.id not in known):
-        alike = names and (name_of(student) in names or "" in names or not student.name or not known)
+    newcomers = [student for student in roster.students if student.id not in known]
+    for student in newcomers:
+        names_tell = known and student.name and "" not in names
+        alike = names and (name_of(student) in names or not names_tell)
         if student.id.casefold() in ids or (alike and not has_both):
             raise InputError(
                 f"{out} knows its students by {course.id_column or 'name'}, and {roster.table.name} by "
@@ -209,7 +208,7 @@ def _run(
 
 
 def _work_key(kernel: Kernel, assignment: Assignment, variant: Variant) -> NotebookNode:
-    key = assignment.variant(assignment.source, variant.values, variant.code, variant.label)
+    key = variant.notebook(assignment)
     key.cells[1].source = key.cells[1].source.replace("This copy is", "**Worked key**", 1)
     outcomes = _run(kernel, assignment, key, variant)
     faults = [(grade_id(key.cells[i]), outcome.error) for i, outcome in outcomes.items() if outcome.error]
@@ -233,7 +232,7 @@ def _work_key(kernel: Kernel, assignment: Assignment, variant: Variant) -> Noteb
 
 def _free_marks(kernel: Kernel, assignment: Assignment, variant: Variant) -> list[str]:
     """A note on each check that passes although nothing is answered."""
-    notebook = assignment.variant(assignment.source, variant.values, variant.code, variant.label)
+    notebook = variant.notebook(assignment)
     blank = {cell.id: cell for cell in assignment.blank.cells if is_solution(cell)}
     notebook.cells = [blank.get(cell.id, cell) for cell in notebook.cells]
     outcomes = _run(kernel, assignment, notebook, variant)

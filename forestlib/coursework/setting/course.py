@@ -6,6 +6,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from nbformat import NotebookNode
+
 from forestlib.checks import InputError
 from forestlib.coursework.platforms.roster import Student
 from forestlib.coursework.setting.assignment import Assignment
@@ -29,6 +31,11 @@ class Variant(Student):
     def label(self) -> str:
         """What to call the student."""
         return self.name or self.id
+
+    def notebook(self, assignment: Assignment, blank: bool = False) -> NotebookNode:
+        """The student's copy of `assignment`: the key, or the `blank` one to fill in."""
+        source = assignment.blank if blank else assignment.source
+        return assignment.variant(source, self.values, self.code, self.label)
 
 
 @dataclass(frozen=True)
