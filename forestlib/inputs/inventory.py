@@ -39,7 +39,7 @@ class Inventory:
     plot_radii: dict[str, float] = field(default_factory=dict)  # of circles, by least diameter (cm: m)
     angle_count_from: float | None = None  # smaller trees are on the plot or the circles (cm)
     columns: dict[str, str | list[str]] = field(default_factory=dict)  # roles of headers and codes
-    diameter_unit: str | None = None  # mm, cm, m, in, girth cm or girth m
+    diameter_unit: str | None = None  # mm, cm, m, in, 1/10 in, girth cm or girth m
     sheet: str | None = None  # of a workbook, or the table of a database
     encoding: str | None = None  # of a text file
     survey_years: dict[str, float] = field(default_factory=dict)  # the year of each numbered survey
