@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.sparse import csgraph, csr_array
 
 from forestlib import checks
 from forestlib.checks import Floats, InputError
-from forestlib.matrix import TIE, MatrixAnalysis, analyse, class_groups, square
+from forestlib.matrix import TIE, MatrixAnalysis, analyse, class_groups, reached, square
 from forestlib.result import Result
 
 MAX_STEPS = 20_000  # for which a transient is followed
@@ -82,8 +82,9 @@ def transients(matrix: ArrayLike, stems: ArrayLike) -> Transients:
             "The matrix is nilpotent: every population dies out, so there is no growth rate to compare with. "
             "Give a matrix in which some trees stay or reproduce, or follow this one with `project`."
         )
-    reached = _downstream(a, np.flatnonzero(start))
-    a, start = a[np.ix_(reached, reached)], start[reached] / start.sum()
+    distances = csgraph.dijkstra(csr_array(a.T > 0), indices=np.flatnonzero(start), min_only=True)
+    kept = np.flatnonzero(np.isfinite(distances))  # the classes that these stems can come to
+    a, start = a[np.ix_(kept, kept)], start[kept] / start.sum()
     inertia, sizes = _inertia(a, rate, start), _sizes(a / rate, start)
     if inertia == 0:
         notes.append(
@@ -109,10 +110,8 @@ def stochastic_growth_rate(
     If the mean matrix is reducible, it is that of the group of classes that grows fastest.
     """
     stack, chances = _environments(matrices, probabilities)
-    steps, random = (
-        checks.whole("steps", steps, 10, 1_000_000),
-        np.random.default_rng(checks.whole("seed", seed)),
-    )
+    steps = checks.whole("steps", steps, 10, 1_000_000)
+    random = np.random.default_rng(checks.whole("seed", seed))
     mean = np.tensordot(chances, stack, 1)
     groups = [(group, analyse(mean[np.ix_(group, group)])) for group in class_groups(mean)]
     groups.sort(key=lambda pair: -pair[1].growth_rate)
@@ -131,12 +130,6 @@ def stochastic_growth_rate(
     return replace(best, mean_rate=groups[0][1].growth_rate, notes=tuple(notes))
 
 
-def _downstream(a: Floats, classes: NDArray[np.intp]) -> NDArray[np.intp]:
-    """`classes`, and all that their trees can come to."""
-    distances = csgraph.dijkstra(csr_array(a.T > 0), indices=classes, min_only=True)
-    return np.flatnonzero(np.isfinite(distances))
-
-
 def _inertia(a: Floats, rate: float, start: Floats) -> float:
     """The sum of (z·x)·Σw / (z·w) over the groups of classes that grow at `rate`. `start` reaches them all."""
     groups = class_groups(a)
@@ -144,7 +137,7 @@ def _inertia(a: Floats, rate: float, start: Floats) -> float:
     total = 0.0
     for leader in leaders:
         rivals = np.setdiff1d(np.concatenate(leaders), leader)
-        if np.isin(_downstream(a, leader), rivals).any():
+        if np.isin(reached(csr_array(a.T > 0), leader), rivals).any():
             return np.inf
         kept = np.setdiff1d(np.arange(len(a)), rivals)
         sensitivity = analyse(a[np.ix_(kept, kept)]).sensitivity  # z·wᵀ / (z·w)

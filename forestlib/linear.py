@@ -58,7 +58,9 @@ def maximise(
             limits = np.minimum(rules[1] / norms[kind] / unit, 1e30)  # HiGHS reads 1e30 as no limit
             problem |= {f"A_{kind}": matrix, f"b_{kind}": limits}
 
-    attempts = [("highs-ds", presolve), ("highs-ipm", True)][:: -1 if interior else 1]
+    attempts = [("highs-ds", presolve), ("highs-ipm", True)]
+    if interior:
+        attempts.reverse()
     for method, first in *attempts, ("highs-ds", not presolve):
         result = linprog(-gain / money, **problem, method=method, options={"presolve": first})
         if _infeasible(result):
@@ -70,8 +72,9 @@ def maximise(
             f"The solver could not finish a linear programme, which may well have a solution: {result.message} "
             "Try a shorter horizon, fewer classes, or values that lie less far apart."
         )
-    prices = {"ub": result.ineqlin.marginals, "eq": result.eqlin.marginals}
-    return Optimum(unit * result.x, *(0 - money * prices[kind] / norms.get(kind, 1) for kind in prices))
+    inequality_prices = 0 - money * result.ineqlin.marginals / norms.get("ub", 1)
+    equality_prices = 0 - money * result.eqlin.marginals / norms.get("eq", 1)
+    return Optimum(unit * result.x, inequality_prices, equality_prices)
 
 
 def _infeasible(result: OptimizeResult) -> bool:

@@ -152,8 +152,8 @@ def class_groups(matrix: Floats) -> list[NDArray[np.intp]]:
     return [np.flatnonzero(labels == label) for label in range(count)]
 
 
-def _reached(links: csr_array, group: NDArray[np.intp]) -> NDArray[np.intp]:
-    """The classes outside `group` that its trees can come to."""
+def reached(links: csr_array, group: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The classes outside one of the `class_groups` that its trees can come to."""
     return np.setdiff1d(csgraph.breadth_first_order(links, group[0], return_predecessors=False), group)
 
 
@@ -163,10 +163,10 @@ def _perron_vector(a: Floats, rate: float, leaders: list[NDArray[np.intp]]) -> F
     There is one for each fastest-growing group that feeds no other such group.
     """
     links, fastest = csr_array(a.T > 0), np.concatenate(leaders)
-    last = [group for group in leaders if not np.isin(_reached(links, group), fastest).any()]
+    last = [group for group in leaders if not np.isin(reached(links, group), fastest).any()]
     if len(last) > 1:
         return None
-    group, fed = last[0], _reached(links, last[0])
+    group, fed = last[0], reached(links, last[0])
     values, vectors = np.linalg.eig(a[np.ix_(group, group)])
     vector = np.zeros(len(a))
     vector[group] = abs(vectors[:, values.real.argmax()])
@@ -186,13 +186,11 @@ def _tie_note(
     links: csr_array, leaders: list[NDArray[np.intp]], right: Floats | None, left: Floats | None
 ) -> str:
     fastest = np.concatenate(leaders)
-    chained = any(np.isin(_reached(links, group), fastest).any() for group in leaders)
+    chained = any(np.isin(reached(links, group), fastest).any() for group in leaders)
     kind = "defective: one of them feeds another" if chained else "repeated"
     vectors = {"stable distribution": right, "reproductive value": left}
-    missing = [name for name, vector in vectors.items() if vector is None]
+    missing = [f", and the {name} is not unique" for name, vector in vectors.items() if vector is None]
     return (
         f"{len(leaders)} groups of classes grow at the same rate, so the dominant eigenvalue is {kind}. "
-        "Sensitivity and elasticity are not defined"
-        + "".join(f", and the {name} is not unique" for name in missing)
-        + ". Analyse the groups one at a time."
+        f"Sensitivity and elasticity are not defined{''.join(missing)}. Analyse the groups one at a time."
     )
