@@ -1,6 +1,6 @@
 """The most valuable cuts in a mixed stand."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from forestlib.checks import Floats, InputError
 from forestlib.mixed.limits import Limit
 from forestlib.mixed.model import MixedModel
 from forestlib.mixed.problem import CuttingPlan, CuttingProblem
-from forestlib.mixed.search import Found, Search
+from forestlib.mixed.search import LIGHT, Found, Search
 from forestlib.wording import listing
 
 
@@ -116,18 +116,17 @@ def solve(
     if (search.uncut_slack < 0).any():
         search, given, notes = _within_reach(search, given)
 
-    edges, values = problem.model.classes.edges, problem.diameter_limits().sort_values(ascending=False)
-    rules = (search.mend(problem.allowed * (edges >= edge) * 1.0, tries=1) for edge in values.index)
+    values = problem.diameter_limits().sort_values(ascending=False)
     rule = search.mend(np.zeros(problem.shape))
-    for unlimited, found in zip(values, rules, strict=True):
-        rule = max(rule, found, key=_npv)
+    for edge, unlimited in values.items():
+        rule = max(rule, search.mend(problem.above(edge), tries=1), key=_npv)
         if rule.npv >= unlimited:
             break
-    plain = rule.shares if rule.shares.any() else problem.allowed * (edges >= values.index[0]) * 1.0
-    places = zip(range(starts), _places(problem, [*given, plain]), strict=False)
-    ends = [search.climb(place, problem.allowed, limit_prices) for _, place in places]
-    if problem.fixed_cost:
-        ends = [_skip_small_cuts(search, end) for end in ends]
+    plain = rule.shares if rule.shares.any() else problem.above(values.index[0])
+    random = np.random.default_rng(0)
+    places: list[Floats | float] = [*given, plain, LIGHT]
+    places.extend(random.uniform(0, 0.6, (starts, *problem.shape)))
+    ends = [_climb(search, place, limit_prices) for place in places[:starts]]
     best = max([*ends, rule, *map(search.mend, given)], key=_npv)
     if problem.fixed_cost:
         best = _skip_small_cuts(search, _merge_cuts(search, best) if merge else best)
@@ -140,10 +139,7 @@ def refine(
 ) -> CuttingPlan:
     """The best plan near `start`, by one climb. The uncut stand must keep the limits of `problem`."""
     search = Search(problem, tolerance)
-    found = search.climb(start, problem.allowed, limit_prices)
-    if problem.fixed_cost:
-        found = _skip_small_cuts(search, found)
-    best = max(found, search.mend(np.zeros(problem.shape)), key=_npv)
+    best = max(_climb(search, start, limit_prices), search.mend(np.zeros(problem.shape)), key=_npv)
     return problem.plan(best.shares, best.multipliers)
 
 
@@ -155,23 +151,23 @@ def tidy(problem: CuttingProblem, plan: CuttingPlan) -> CuttingPlan:
     return neat if found.npv >= 0.998 * plan.npv and neat.income.min() >= 0 else plan
 
 
-def carry_over(found: Found, old: CuttingProblem, new: CuttingProblem) -> tuple[Floats, Floats]:
-    """The shares and limits' prices `found` for one problem, as a start for another with other dates."""
-    nearest = abs(new.years[:, None] - old.years).argmin(axis=1)
-    prices = found.multipliers[nearest] * (new.discount / old.discount[nearest])[:, None]
-    return found.shares[nearest], prices
+def sketch(problem: CuttingProblem, near: Found | None, tolerance: float) -> Found:
+    """`Search.estimate`, from the shares and limits' prices of a `near` problem with other dates, if any."""
+    search = Search(problem, tolerance)
+    if near is None:
+        return search.estimate(LIGHT)
+    nearest = abs(problem.years[:, None] - near.problem.years).argmin(axis=1)
+    prices = near.multipliers[nearest] * (problem.discount / near.problem.discount[nearest])[:, None]
+    return search.estimate(near.shares[nearest], prices)
 
 
 def _npv(found: Found) -> float:
     return found.npv
 
 
-def _places(problem: CuttingProblem, first: list[Floats]) -> Iterator[Floats]:
-    yield from first
-    yield np.full(problem.shape, 0.1)
-    random = np.random.default_rng(0)
-    while True:
-        yield random.uniform(0, 0.6, problem.shape)
+def _climb(search: Search, start: Floats | float, limit_prices: Floats | None) -> Found:
+    found = search.climb(start, search.problem.allowed, limit_prices)
+    return _skip_small_cuts(search, found) if search.problem.fixed_cost else found
 
 
 def _within_reach(search: Search, given: list[Floats]) -> tuple[Search, list[Floats], list[str]]:
@@ -181,31 +177,30 @@ def _within_reach(search: Search, given: list[Floats]) -> tuple[Search, list[Flo
     def ease(where: NDArray[np.bool_]) -> Search:
         short = where & (search.uncut_slack < 0)
         for i in np.flatnonzero(short.any(axis=0)):
-            years = problem.years[short[:, i]]
+            years = [f"{year:g}" for year in problem.years[short[:, i]]]
+            cuts = "cuts" if len(years) > 1 else "cut"
             notes.append(
-                f"No plan was found that keeps {limits.names[i]} for the cut{'s' * (len(years) > 1)} of year "
-                f"{listing([f'{year:g}' for year in years], 4)}. There it is eased to what the uncut stand holds."
+                f"No plan was found that keeps {limits.names[i]} for the {cuts} of year {listing(years, 4)}. "
+                "There it is eased to what the uncut stand holds."
             )
-        limits.least = np.where(
-            short, np.maximum(limits.least + search.uncut_slack, 0) * (1 - 1e-9), limits.least
-        )
+        uncut = np.maximum(limits.least + search.uncut_slack, 0)
+        limits.least = np.where(short, uncut * (1 - 1e-9), limits.least)
         return Search(problem, search.tolerance)
 
     # No cut adds trees on its own day.
     search = ease((problem.years == 0)[:, None] & limits.after)
     if (search.uncut_slack < 0).any():
-        found = search.climb(given[0] if given else np.full(problem.shape, 0.1), problem.allowed)
+        found = search.climb(given[0] if given else LIGHT, problem.allowed)
         if np.isfinite(found.npv):
             return search, [found.shares], notes
         search = ease(np.ones(limits.least.shape, dtype=bool))
     return search, given, notes
 
 
-def _made(problem: CuttingProblem, found: Found) -> tuple[NDArray[np.bool_], Floats]:
+def _made(found: Found) -> tuple[NDArray[np.bool_], Floats]:
     """Which cuts take anything, and what each brings before its fixed cost."""
-    run = problem.run(found.shares)
-    harvest = run.before[:-1] - run.after
-    return harvest.sum(axis=(1, 2)) > 0, (harvest * problem.prices).sum(axis=(1, 2))
+    harvest = found.problem.run(found.shares).harvest
+    return harvest.sum(axis=(1, 2)) > 0, (harvest * found.problem.prices).sum(axis=(1, 2))
 
 
 def _only(search: Search, found: Found, cuts: NDArray[np.bool_]) -> Found:
@@ -216,7 +211,7 @@ def _skip_small_cuts(search: Search, found: Found) -> Found:
     """Drop the cuts that do not earn their fixed cost, and let the others take up their trees."""
     problem = search.problem
     while True:
-        made, revenue = _made(problem, found)
+        made, revenue = _made(found)
         small = made & (revenue < problem.fixed_cost) & problem.allowed.any(axis=(1, 2))
         if not small.any():
             return found
@@ -232,17 +227,19 @@ def _skip_small_cuts(search: Search, found: Found) -> Found:
 def _merge_cuts(search: Search, best: Found) -> Found:
     """Try every second date, every third and so on, and then each early cut dropped or moved by one date."""
     problem, dates = search.problem, np.arange(len(best.shares))
-    rough, made = Search(problem, max(search.tolerance, 1e-4)), _made(problem, best)[0]
+    rough, made = Search(problem, max(search.tolerance, 1e-4)), _made(best)[0]
     usual = problem.model.classes.edges >= problem.diameter_limits().idxmax()
     origin = replace(best, shares=np.where(made[:, None, None], best.shares, usual))
     first, last, falls = int(made.argmax()), -np.inf, 0
     for gap in range(1, len(dates) + 1):
         tried = _only(rough, origin, (dates >= first) & ((dates - first) % gap == 0))
-        best, last, falls = max(best, tried, key=_npv), tried.npv, falls + (tried.npv < last)
+        best = max(best, tried, key=_npv)
+        falls += tried.npv < last
+        last = tried.npv
         if falls == 2:
             break
     for rank in range(3):
-        made = _made(problem, best)[0]
+        made = _made(best)[0]
         if rank >= made.sum():
             break
         cut = np.flatnonzero(made)[rank]
@@ -250,4 +247,4 @@ def _merge_cuts(search: Search, best: Found) -> Found:
         sooner, later = np.append(tail[1:], False), np.append(False, tail[:-1])
         for cuts in head | later, head | sooner, made & (dates != cut):
             best = max(best, _only(rough, origin, cuts), key=_npv)
-    return max(best, _only(search, best, _made(problem, best)[0]), key=_npv)
+    return max(best, _only(search, best, _made(best)[0]), key=_npv)

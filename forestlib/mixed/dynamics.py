@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from forestlib.checks import Floats
-from forestlib.mixed.regression import LINKS, SURVIVAL, Regression
+from forestlib.mixed.regression import LINKS, RECRUIT_TERMS, SURVIVAL, Regression
 from forestlib.stand.classes import DiameterClasses
 
 BARE = 0.1  # m²/ha: a thinner stand has the ingrowth of this one, since a power of 0 may be infinite
@@ -41,9 +41,8 @@ class Dynamics:
         # From the stems of each class to three basal areas for each: of higher classes, of the whole stand, and
         # of those with half of its own, which over the whole is its rank.
         higher, rates, rows = np.tri(sizes, k=-1), (increment, mortality), species[:, None]
-        self.crowding = self.areas[:, None] * np.hstack(
-            [higher, np.ones(higher.shape), higher + np.eye(sizes) / 2]
-        )
+        counted = np.hstack([higher, np.ones(higher.shape), higher + np.eye(sizes) / 2])
+        self.crowding = self.areas[:, None] * counted
         self.ranked = "rank2" in increment.coefficients
         # A row for each species' increment, and then one for each species' death.
         self.slopes = np.block([[rate.of(term, rows) for term in ("bal", "ba", "rank2")] for rate in rates])
@@ -51,10 +50,8 @@ class Dynamics:
 
         def stand_terms(rate: Regression) -> Floats:
             """Rows for ba, each share, and the logarithms of both."""
-            pairs = ("ba", "share"), ("log_ba", "log_share")
-            return np.vstack(
-                [np.vstack([rate.of(a, species), np.diag(rate.of(b, species))]) for a, b in pairs]
-            )
+            of = {term: rate.of(term, species) for term in RECRUIT_TERMS}
+            return np.vstack([of["ba"], np.diag(of["share"]), of["log_ba"], np.diag(of["log_share"])])
 
         self.factors = [(LINKS[r.link], r.of("constant", species), stand_terms(r)) for r in recruitment]
         self.lift = np.append(0.0, np.ones(count))

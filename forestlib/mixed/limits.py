@@ -58,9 +58,8 @@ class Limits:
 
     def floors(self, found: Floats) -> Floats:
         """What must remain, where each cut finds the amounts `found`."""
-        return np.where(
-            self.share, self.least * found, np.where(self.cut, np.minimum(self.least, found), self.least)
-        )
+        amounts = np.where(self.cut, np.minimum(self.least, found), self.least)
+        return np.where(self.share, self.least * found, amounts)
 
     def slack(self, before: Floats, after: Floats) -> tuple[Floats, Floats]:
         """How far the stands lie above each floor, and how the floor moves with what the cut finds.

@@ -92,8 +92,8 @@ class MixedModel(Result):
         vars(self).update({name: value for name, value in state.items() if name != "dynamics"})
 
     def _regressions(self) -> list[tuple[str, Regression]]:
-        several = len(self.recruitment) > 1
-        factors = [(f"recruitment{f' {i + 1}' * several}", rate) for i, rate in enumerate(self.recruitment)]
+        name = "recruitment {}" if len(self.recruitment) > 1 else "recruitment"
+        factors = [(name.format(number), rate) for number, rate in enumerate(self.recruitment, 1)]
         return [("increment", self.increment), ("mortality", self.mortality), *factors]
 
     @cached_property
@@ -165,15 +165,10 @@ class MixedModel(Result):
 
     def scaled(self, growth: float = 1, deaths: float = 1, ingrowth: Floats | float = 1) -> Self:
         """The model with its rates multiplied; for `deaths`, it is the hazard or the odds that is."""
-        return replace(
-            self,
-            increment=self.increment.times(growth),
-            mortality=self.mortality.times(deaths),
-            recruitment=(
-                *self.recruitment[:-1],
-                *(factor.times(ingrowth) for factor in self.recruitment[-1:]),
-            ),
-        )
+        increment, mortality = self.increment.times(growth), self.mortality.times(deaths)
+        last = [factor.times(ingrowth) for factor in self.recruitment[-1:]]
+        recruitment = (*self.recruitment[:-1], *last)
+        return replace(self, increment=increment, mortality=mortality, recruitment=recruitment)
 
     def table(self, **columns: Floats) -> pd.DataFrame:
         """Arrays of one shape that ends in (species, class), as a table with a row for each entry."""

@@ -10,17 +10,16 @@ from numpy.typing import NDArray
 
 from forestlib import checks
 from forestlib.checks import Floats
-from forestlib.mixed.cutting import carry_over, refine, tidy
+from forestlib.mixed.cutting import refine, sketch, tidy
 from forestlib.mixed.limits import Limit
 from forestlib.mixed.model import MixedModel
 from forestlib.mixed.problem import CuttingPlan, CuttingProblem
-from forestlib.mixed.search import Found, Search
+from forestlib.mixed.search import LIGHT, Found, Search
 
 GOALS = ("sustain", "income")
 CYCLES = (10, 15, 20, 30)  # years
 SHOWN = 60  # years
 SKETCH, ROUGH, FINE = 2e-3, 1e-3, 3e-4  # tolerances: for a value alone, a rival's plan, and the owner's
-LIGHT = 0.1  # a search that knows no better starts from this share of every class
 CLOSE = 0.994  # a timing is worked out if its estimate reaches this share of the best plan so far
 NOISE = 0.005  # a smaller share of a plan's value is within the accuracy of the search
 RULE_SHARES = (1, 3 / 4, 2 / 3, 1 / 2, 1 / 3, 1 / 4, 1 / 5, 1 / 10)
@@ -81,23 +80,19 @@ class Planner:
     def problem(self, goal: str | None, timing: Timing, without: Collection[str] = ()) -> CuttingProblem:
         """The problem for `goal`, less the limits named in `without`. With no goal there are no limits."""
         step, last = self.model.step, len(self.uncut) - 1
-        dates = np.append(
-            0, np.arange(round((timing.wait or timing.cycle) / step), last, round(timing.cycle / step))
-        )
+        second = round((timing.wait or timing.cycle) / step)
+        dates = np.append(0, np.arange(second, last, round(timing.cycle / step)))
         limits = [
             Limit("max_cut", "share", self.areas, 1 - self.max_cut),
             Limit("min_basal_area", "cut", self.areas, self.min_basal_area),
         ]
         if goal == "sustain":
-            volume, areas = (
-                (self.uncut * self.volumes).sum(axis=(1, 2)),
-                (self.uncut * self.areas).sum(axis=2),
-            )
+            volume = (self.uncut * self.volumes).sum(axis=(1, 2))
+            areas = (self.uncut * self.areas).sum(axis=2)
             # A hair less than asked, so that rounding cannot put the uncut forest itself below a share of 1.
             volume, areas = (np.minimum(each, each[0]) * (1 - 1e-12) for each in (volume, areas))
-            limits.append(
-                Limit("keep_volume", "before", self.volumes, self.keep_volume * volume[[*dates[1:], last]])
-            )
+            least = self.keep_volume * volume[[*dates[1:], last]]
+            limits.append(Limit("keep_volume", "before", self.volumes, least))
             for name, which, share in (
                 ("keep_species", self.main, self.keep_species),
                 ("keep_rare", self.rare, self.keep_rare),
@@ -105,6 +100,7 @@ class Planner:
                 for i in np.flatnonzero(which & (share > 0)):
                     own = self.areas * (np.arange(len(self.areas)) == i)[:, None]
                     limits.append(Limit(name, "after", own, share * areas[dates, i]))
+        due = (dates > 0) | (timing.wait == 0)
         problem = CuttingProblem(
             self.model,
             self.stems,
@@ -115,13 +111,14 @@ class Planner:
             delay=timing.wait or None,
             fixed_cost=self.fixed_cost,
             retain=self.retain if goal and "retain" not in without else 0,
-            allowed=((dates > 0) | (timing.wait == 0))[:, None, None] & self.saleable,
+            allowed=due[:, None, None] & self.saleable,
             limits=[limit for limit in limits if goal and limit.name not in without],
         )
         if goal == "sustain" and "keep_large" not in without:
             classes = self.model.classes
             large = classes.edges + classes.width > self.large_from + 1e-9
-            problem.most = 1 - self.keep_large * np.outer(self.main | self.rare & (self.keep_rare > 0), large)
+            kept = self.main | (self.rare & (self.keep_rare > 0))
+            problem.most = 1 - self.keep_large * np.outer(kept, large)
         return problem
 
     def plan(self, goal: str, timing: Timing, start: Floats | float | None = None) -> CuttingPlan:
@@ -137,23 +134,20 @@ class Planner:
         nearest. Only those that come close to the best are worked out. A stand with little to give may wait.
         """
         checks.choice("goal", goal, GOALS)
-        problems: dict[Timing, CuttingProblem] = {}
         tried: dict[Timing, Found] = {}
         plans: dict[Timing, CuttingPlan] = {}
 
         def value(timing: Timing) -> float:
             if timing not in tried:
-                problems[timing] = problem = self.problem(goal, timing)
                 last = min(reversed(tried), key=lambda other: abs(other.cycle - timing.cycle), default=None)
-                start = carry_over(tried[last], problems[last], problem) if last else (LIGHT, None)
-                tried[timing] = Search(problem, SKETCH).estimate(*start)
+                tried[timing] = sketch(self.problem(goal, timing), tried[last] if last else None, SKETCH)
             return tried[timing].npv
 
         def finish() -> tuple[Timing, CuttingPlan]:
             for timing in sorted(tried, key=value, reverse=True):
                 if timing not in plans and all(value(timing) > CLOSE * each.npv for each in plans.values()):
                     found = tried[timing]
-                    plans[timing] = refine(problems[timing], found.shares, found.multipliers, tolerance)
+                    plans[timing] = refine(found.problem, found.shares, found.multipliers, tolerance)
             return max(plans.items(), key=lambda item: item[1].npv)
 
         usual = min(len(cycles) - 1, int(goal == "sustain"))  # what may be stripped is best cut often
@@ -168,7 +162,8 @@ class Planner:
         if made.size and plan.income[0] <= 2 * self.fixed_cost:
             stride = self.model.step * max(round(5 / self.model.step), 1)
             first = max(made[0] - timing.cycle, 0) + stride
-            for wait in np.arange(first, min(max(made[0], stride) + timing.cycle, SHOWN + 1), stride)[:6]:
+            end = min(max(made[0], stride) + timing.cycle, SHOWN + 1)
+            for wait in np.arange(first, end, stride)[:6]:
                 value(Timing(timing.cycle, float(wait)))
             timing, plan = finish()
         return timing, plan, values | {timing.cycle: plan.npv}
@@ -206,12 +201,12 @@ class Planner:
         Without that one limit, the answer would often be to clear the stand.
         """
         problem, edges = self.problem(None, timing), self.model.classes.edges
-        run = problem.run(problem.allowed[:, None] * np.triu(np.ones((len(edges), len(edges))))[:, None])
+        run = problem.run(np.stack([problem.above(edge) for edge in edges], axis=1))
         before, after = ((stands * self.areas).sum(axis=(2, 3)) for stands in (run.before[:-1], run.after))
         kept = (after >= np.minimum(self.min_basal_area, 0.99 * before))[problem.years <= SHOWN].all(axis=0)
         values = np.where(kept & self.saleable, problem.npv(run), -np.inf)
         limit = edges[len(edges) - 1 - values[::-1].argmax()]
-        return float(limit), problem.plan(1.0 * (edges >= limit))
+        return float(limit), problem.plan(problem.above(limit))
 
     def simple_rule(
         self, goal: str, timing: Timing, plan: CuttingPlan, cut: int
@@ -222,23 +217,22 @@ class Planner:
         plan that follows the rule once, and makes the best of what is left.
         """
         problem, edges = self.problem(goal, timing), self.model.classes.edges
-        above = np.triu(np.ones((len(edges), len(edges)))) * self.saleable
+        above = (edges >= edges[:, None]) & self.saleable
         options = np.vstack([np.zeros(len(edges)), *(share * above[::-1] for share in RULE_SHARES)])
         felled = options[:, None] * plan.stems[cut] * problem.free(plan.stems[cut])
-        misfit = (abs(felled - plan.harvest[cut]) * self.volumes).sum(axis=2)
         taken, planned = (felled * self.areas).sum(axis=2), (plan.harvest[cut] * self.areas).sum(axis=1)
+        excess = (felled - plan.harvest[cut]) * self.volumes
         # Getting the amount right matters as much as getting the sizes right.
-        misfit += abs(((felled - plan.harvest[cut]) * self.volumes).sum(axis=2))
+        misfit = abs(excess).sum(axis=2) + abs(excess.sum(axis=2))
         misfit[(options[:, None] > problem.most + 1e-9).any(axis=2)] = np.inf
         shares = np.zeros(problem.shape)
         for most in 1.15, 1.05, 1 + 1e-9, 0.9, 0.7, 0:
             shares[cut] = options[np.where(taken <= most * planned, misfit.round(9), np.inf).argmin(axis=0)]
             if (problem.slack(problem.run(shares))[0] >= -1e-9).all():
                 break
-        rule = pd.DataFrame(
-            {"diameter": edges[(shares[cut] > 0).argmax(axis=1)], "share": shares[cut].max(axis=1)}
-        )
+        columns = {"diameter": edges[(shares[cut] > 0).argmax(axis=1)], "share": shares[cut].max(axis=1)}
+        rule = pd.DataFrame(columns, pd.Index(self.model.species, name="species"))
         problem.allowed = problem.allowed & (np.arange(len(shares)) > cut)[:, None, None]
         problem.settled = shares
         ruled = refine(problem, plan.shares, plan.limit_prices, SKETCH)
-        return rule.set_axis(pd.Index(self.model.species, name="species"))[shares[cut].any(axis=1)], ruled
+        return rule[shares[cut].any(axis=1)], ruled

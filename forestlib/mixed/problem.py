@@ -91,6 +91,11 @@ class Run:
     after: Floats
     path: Floats
 
+    @property
+    def harvest(self) -> Floats:
+        """The stems that each cut takes."""
+        return self.before[:-1] - self.after
+
 
 class CuttingProblem:
     """A stand, its prices and its limits: all that gives a series of cuts a value.
@@ -178,7 +183,7 @@ class CuttingProblem:
 
     def worth(self, run: Run) -> Floats:
         """The present value of `run`, before fixed costs."""
-        felled = np.einsum("t...sk,tsk->...", run.before[:-1] - run.after, self.felling)
+        felled = np.einsum("t...sk,tsk->...", run.harvest, self.felling)
         return felled + np.einsum("t...sk,tsk->...", run.path, self.holding)
 
     def npv(self, run: Run) -> Floats:
@@ -188,9 +193,8 @@ class CuttingProblem:
 
     def slack(self, run: Run) -> tuple[Floats, Floats]:
         """`Limits.slack` for the stands of `run`."""
-        return self.limits.slack(
-            run.before.reshape(len(run.before), -1), run.after.reshape(len(run.after), -1)
-        )
+        before, after = run.before.reshape(len(run.before), -1), run.after.reshape(len(run.after), -1)
+        return self.limits.slack(before, after)
 
     def adjoint(self, run: Run, multipliers: Floats | None = None) -> tuple[Floats, Floats]:
         """The gradient of `worth` in the shares, and the present value of a tree left at each cut.
@@ -230,10 +234,8 @@ class CuttingProblem:
 
     def check(self, shares: ArrayLike, name: str = "shares") -> Floats:
         """`shares` for every cut, species and class, with none where no cut is allowed."""
-        return (
-            spread(name, checks.probability(name, shares), self.shape, "cut, species and class")
-            * self.allowed
-        )
+        shares = spread(name, checks.probability(name, shares), self.shape, "cut, species and class")
+        return shares * self.allowed
 
     def value(self, shares: ArrayLike) -> float:
         """The present value of cutting `shares`, whether or not that keeps the limits."""
@@ -247,7 +249,7 @@ class CuttingProblem:
         """The plan that cuts `shares`, whether or not that keeps the limits."""
         run = self.run(self.check(shares))
         multipliers = np.zeros(self.limits.least.shape) if multipliers is None else multipliers
-        harvest = run.before[:-1] - run.after
+        harvest = run.harvest
         income = (harvest * self.prices).sum(axis=(1, 2)) - self.fixed_cost * harvest.any(axis=(1, 2))
         shadow = self.adjoint(run, multipliers)[1] / np.maximum(self.discount, 1e-300)[:, None, None]
         stands = run.before[:-1], harvest, run.path
@@ -255,11 +257,15 @@ class CuttingProblem:
             self.model, self.years, run.shares, *stands, income, float(self.npv(run)), shadow, multipliers
         )
 
+    def above(self, diameter: float) -> Floats:
+        """The shares that fell every class from `diameter` (cm) upwards, wherever that is allowed."""
+        return np.where(self.model.classes.edges >= diameter, self.allowed, 0.0)
+
     def diameter_limits(self) -> pd.Series:
         """The value of felling every tree above one diameter at every cut, for each class edge (cm).
 
         It retains the largest trees if the problem does, but heeds no other limit.
         """
         edges = self.model.classes.edges
-        shares = self.allowed[:, None] * np.triu(np.ones((len(edges), len(edges))))[:, None]
+        shares = np.stack([self.above(edge) for edge in edges], axis=1)
         return pd.Series(self.npv(self.run(shares)), pd.Index(edges, name="limit_cm"), name="npv")

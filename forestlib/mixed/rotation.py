@@ -7,11 +7,11 @@ import numpy as np
 
 from forestlib.checks import Floats
 from forestlib.finance import discount_factor, perpetual_value
-from forestlib.mixed.cutting import carry_over, refine
+from forestlib.mixed.cutting import refine, sketch
 from forestlib.mixed.limits import Limit
-from forestlib.mixed.planning import LIGHT, ROUGH, SKETCH, Planner
+from forestlib.mixed.planning import ROUGH, SKETCH, Planner
 from forestlib.mixed.problem import CuttingPlan, CuttingProblem
-from forestlib.mixed.search import Found, Search
+from forestlib.mixed.search import Found
 
 LONGEST = 150  # years until the felling
 
@@ -84,37 +84,36 @@ def best_felling(planner: Planner, cycle: float, worth: Callable[[float, float],
     """
     step = planner.model.step
     stride = step * max(round(5 / step), 1)
-    tried: dict[float, tuple[CuttingProblem, Found]] = {}
+    tried: dict[float, Found] = {}
 
     def value(year: float) -> float:
         if year not in tried:
-            problem = felling_problem(planner, cycle, year)
-            near = min(tried, key=lambda other: abs(other - year), default=None)
-            start = carry_over(tried[near][1], tried[near][0], problem) if near else (LIGHT, None)
-            tried[year] = problem, Search(problem, SKETCH).estimate(*start)
-        return worth(year, tried[year][1].npv)
+            nearest = min(tried, key=lambda other: abs(other - year), default=0)
+            near = tried[nearest] if nearest > 0 else None  # a felling today has no thinnings to start from
+            tried[year] = sketch(felling_problem(planner, cycle, year), near, SKETCH)
+        return worth(year, tried[year].npv)
 
-    years = np.arange(0, LONGEST + 1, 2 * stride)
-    for year in years:
+    for year in np.arange(0, LONGEST + 1, 2 * stride):
         value(year)
         best = max(tried, key=value)
         # Timber too small to sell is worth nothing at any early date, which is no reason to stop.
-        if year >= best + 4 * stride and tried[best][1].npv > 0:
+        if year >= best + 4 * stride and tried[best].npv > 0:
             break
+    years = [year for year in (best, best - stride, best + stride) if year >= 0]
     fellings = []
-    for year in sorted((near for near in (best, best - stride, best + stride) if near >= 0), key=value)[-2:]:
-        problem, found = tried[year]
-        fellings.append(Felling(problem, refine(problem, found.shares, found.multipliers, ROUGH)))
+    for year in sorted(years, key=value)[-2:]:
+        found = tried[year]
+        fellings.append(Felling(found.problem, refine(found.problem, found.shares, found.multipliers, ROUGH)))
     return max(fellings, key=lambda felling: worth(felling.year, felling.plan.npv))
 
 
 def fell_standing(planner: Planner, cycle: float, land_value: float) -> Felling:
     """The best felling of the planner's stand, after which bare land is worth `land_value`."""
-    return best_felling(
-        planner,
-        cycle,
-        lambda year, timber: timber + land_value * float(discount_factor(planner.interest, year)),
-    )
+
+    def worth(year: float, timber: float) -> float:
+        return timber + land_value * float(discount_factor(planner.interest, year))
+
+    return best_felling(planner, cycle, worth)
 
 
 def plant(planner: Planner, young: Floats, cycle: float, delay: float, cost: float) -> Planting:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from forestlib.checks import Floats
 from forestlib.mixed.problem import CuttingProblem, Run
 
+LIGHT = 0.1  # a search that knows no better starts from this share of every class
 ROUNDS = 200
 STEPS = 5  # in a round, between two updates of the limits' prices
 MENDS = 20  # in a climb, at most
@@ -27,6 +28,7 @@ TRACE = 1e-6  # stems/ha: a cut of fewer is none
 class Found:
     """Where a climb ended."""
 
+    problem: CuttingProblem
     shares: Floats
     npv: float
     """−∞ if the cuts break a limit."""
@@ -89,15 +91,13 @@ class Search:
         """The best cuts near `start`, with none but those `allowed`."""
         problem, ends = self.problem, []
         for run, prices, settled in self._rounds(start, allowed, multipliers):
-            missed = (self.margin - problem.slack(run)[0]) / self.sizes
+            missed = -self._room(run) / self.sizes
             if settled and missed.max(initial=0) <= 0.02:
                 # What is still missed is mended by cutting less. That is good enough once it costs next to nothing.
                 ends.append(self.mend(run.shares, prices, run=run))
                 within_reach = self._lagrangian(run, prices) - problem.worth(run) + problem.npv(run)
-                if (
-                    ends[-1].npv >= within_reach - 3 * self.tolerance * abs(within_reach)
-                    or len(ends) == MENDS
-                ):
+                enough = within_reach - 3 * self.tolerance * abs(within_reach)
+                if ends[-1].npv >= enough or len(ends) == MENDS:
                     break
         return max(ends or [self.mend(run.shares, prices, run=run)], key=lambda end: end.npv)
 
@@ -108,16 +108,19 @@ class Search:
         """
         problem = self.problem
         for run, prices, settled in self._rounds(start, problem.allowed, multipliers):
-            charged = (prices * abs(problem.slack(run)[0] - self.margin)).sum()
+            charged = (prices * abs(self._room(run))).sum()
             if settled and charged <= 5 * self.tolerance * abs(problem.worth(run)):
                 break
-        revenue = ((run.before[:-1] - run.after) * problem.prices).sum(axis=(1, 2))
+        revenue = (run.harvest * problem.prices).sum(axis=(1, 2))
         fixed = problem.discount @ np.clip(revenue, 0, problem.fixed_cost)  # a smaller cut would be skipped
-        return Found(run.shares, self._lagrangian(run, prices) - fixed, prices)
+        return Found(problem, run.shares, self._lagrangian(run, prices) - fixed, prices)
+
+    def _room(self, run: Run) -> Floats:
+        """How far the stands lie above each floor and its margin."""
+        return self.problem.slack(run)[0] - self.margin
 
     def _lagrangian(self, run: Run, multipliers: Floats) -> float:
-        slack = self.problem.slack(run)[0] - self.margin
-        return float(self.problem.worth(run) + (multipliers * slack).sum())
+        return float(self.problem.worth(run) + (multipliers * self._room(run)).sum())
 
     def _rounds(
         self, start: Floats | float, allowed: NDArray[np.bool_], multipliers: Floats | None
@@ -135,14 +138,14 @@ class Search:
             size = max(abs(values[-1]), 0.01 * self.scale)
             yield run, multipliers, max(values) - min(values) <= self.tolerance * size
             # A limit is off if it is broken, or if it has room to spare and is still being charged for.
-            off = np.minimum(problem.slack(run)[0] - self.margin, multipliers / penalty)
+            off = np.minimum(self._room(run), multipliers / penalty)
             earlier, missed = missed, abs(off) / self.sizes
             stubborn = (missed > self.accuracy / 2) & (missed > earlier / 2)
             penalty = np.where(stubborn, 1.3 * penalty, penalty)
 
     def augmented(self, run: Run, multipliers: Floats, penalty: Floats) -> tuple[float, Floats]:
         """The augmented Lagrangian, and how hard each limit pulls."""
-        pull = np.maximum(multipliers - penalty * (self.problem.slack(run)[0] - self.margin), 0)
+        pull = np.maximum(multipliers - penalty * self._room(run), 0)
         return float(self.problem.worth(run) - ((pull**2 - multipliers**2) / (2 * penalty)).sum()), pull
 
     def _round(
@@ -181,15 +184,15 @@ class Search:
         multipliers = np.zeros(self.sizes.shape) if multipliers is None else multipliers
         shares = np.minimum(shares, problem.most)
         run = run or (problem.run(shares) if shares.any() else self.uncut)
-        slight = (run.before[:-1] - run.after).sum(axis=(1, 2)) < TRACE
+        slight = run.harvest.sum(axis=(1, 2)) < TRACE
         if not limits.names and not shares[slight].any():
-            return Found(shares, float(problem.npv(run)), multipliers)
+            return Found(problem, shares, float(problem.npv(run)), multipliers)
         shares, times = shares * ~slight[:, None, None], np.zeros(len(shares), dtype=int)
         for _ in range(tries):
             run = problem.run(shares, restrain=True)
             missed = -problem.slack(run)[0] / self.sizes
             if missed.max(initial=0) <= 1e-10:
-                return Found(run.shares, float(problem.npv(run)), multipliers)
+                return Found(problem, run.shares, float(problem.npv(run)), multipliers)
             cut, limit = np.argwhere(missed > 1e-10)[0]
             shares, tried = run.shares, times[cut]
             if not shares[: cut + 1].any():
@@ -199,4 +202,4 @@ class Search:
             less = min(max(2 * missed[cut, limit], 1e-4) * 2.0**tried, 1)
             shares[max(cut - tried, 0) : cut + 1] *= 1 - less * counted
             times[cut] += 1
-        return Found(shares, -np.inf, multipliers)
+        return Found(problem, shares, -np.inf, multipliers)

@@ -71,9 +71,8 @@ def fit_volumes(trees: pd.DataFrame, form_factor: float = FORM_FACTOR) -> Volume
     some = slice(None, None, len(size) // 20_000 + 1)
 
     def misfit(logs: Floats) -> Floats:
-        return np.append(
-            np.log(_naslund(size[some], STAND_IN * np.exp(logs)) / height[some]) / 0.15, logs / 0.3
-        )
+        errors = np.log(_naslund(size[some], STAND_IN * np.exp(logs)) / height[some])
+        return np.append(errors / 0.15, logs / 0.3)
 
     shape = STAND_IN * np.exp(least_squares(misfit, np.zeros(2), loss="soft_l1").x)
     # Levels are ratios of volumes, so that the curve adds up to what was measured.
@@ -81,21 +80,18 @@ def fit_volumes(trees: pd.DataFrame, form_factor: float = FORM_FACTOR) -> Volume
     common = sums["seen"].sum() / sums["curve"].sum()
     sums = sums.groupby(trees["species"].to_numpy()[known]).sum()
     own = sums["trees"] / (sums["trees"] + BORROWED)
-    levels = dict.fromkeys(trees["species"].unique(), common) | dict(
-        own * sums["seen"] / sums["curve"] + (1 - own) * common
-    )
+    measured = own * sums["seen"] / sums["curve"] + (1 - own) * common
+    levels = dict.fromkeys(trees["species"].unique(), common) | dict(measured)
     return VolumeCurve(source, len(size), shape, levels, form_factor)
 
 
 def _heights(trees: pd.DataFrame, source: str, form_factor: float) -> Floats:
     """Each tree's height, or the height that gives its volume; NaN where it has none that a tree could have."""
-    column, area = (
-        {"volumes": "volume_m3", "heights": "height_m"}.get(source),
-        tree_basal_area(trees["dbh_cm"]),
-    )
+    column = {"volumes": "volume_m3", "heights": "height_m"}.get(source)
+    area = tree_basal_area(trees["dbh_cm"])
     if column not in trees:
         return np.full(len(trees), np.nan)
-    height = trees[column].to_numpy(dtype=float) / (
-        form_factor * np.maximum(area, 1e-9) if source == "volumes" else 1
-    )
+    height = trees[column].to_numpy(dtype=float)
+    if source == "volumes":
+        height = height / (form_factor * np.maximum(area, 1e-9))
     return np.where((height > 0) & (height < 130) & (area > 0), height, np.nan)
