@@ -36,10 +36,9 @@ class Design:
     def __post_init__(self) -> None:
         for name, unit in _UNITS.items():
             if (given := getattr(self, name)) is not None:
-                value = typed_quantity(called(name), given, unit)
-                number = checks.single(
-                    called(name), checks.positive(called(name), given if value is None else value)
-                )
+                label = called(name)
+                value = typed_quantity(label, given, unit)
+                number = checks.single(label, checks.positive(label, given if value is None else value))
                 object.__setattr__(self, name, value if isinstance(value, units.Quantity) else number)
         if self.plot_radii:
             check_radii(self.plot_radii)
@@ -59,38 +58,32 @@ class Design:
         if not self.covers(trees):
             return [_ask_design(name)]
         fixed = [kind for kind in self.given if kind != "basal_area_factor"]
-        if fixed[1:] or fixed and factor and not self.angle_count_from:
+        if len(fixed) > 1 or (fixed and factor and not self.angle_count_from):
             first, second = map(called, self.given[:2])
             text = f"Both {first} and {second} are given, but a plot has one design."
-            if not fixed[1:]:
+            if len(fixed) == 1:
                 text += (
                     " If large trees were counted by angle, give their least diameter as "
                     f"{called('angle_count_from')}."
                 )
-            choices = [
-                Choice(
-                    f"If {called(kept)} holds for all trees", {one: None for one in self.given if one != kept}
-                )
-                for kept in self.given
-            ]
+            choices = []
+            for kept in self.given:
+                dropped = {one: None for one in self.given if one != kept}
+                choices.append(Choice(f"If {called(kept)} holds for all trees", dropped))
             found.append(Question(text, tuple(choices), fields=("angle_count_from",)))
-        if self.angle_count_from and not (
-            (factor or "basal_area_factor" in trees) and (fixed or "plot_area" in trees)
-        ):
+        has_plot = fixed or "plot_area" in trees
+        if self.angle_count_from and not (has_plot and self.by_angle(trees)):
             text = (
                 f"{called('angle_count_from')} parts a plot for small trees from an angle count for large ones. Give "
                 f"{called('basal_area_factor')}, and {called('plot_area')} or {called('plot_radii')}."
             )
             found.append(Question(text, fields=("basal_area_factor", "plot_area", "plot_radii")))
         bare = bool(trees.attrs.get("unit_assumed"))
-        us = [
-            given.text
-            for given in (self.plot_area, factor)
-            if isinstance(given, units.Quantity) and given.is_us
-        ]
+        with_unit = [given for given in (self.plot_area, factor) if isinstance(given, units.Quantity)]
+        us = [given.text for given in with_unit if given.is_us]
         if factor and not isinstance(factor, units.Quantity):
             inches = trees.attrs.get("unit") in INCHES
-            if factor > 16 or inches and factor % 5 == 0 or bare and factor == 10:
+            if factor > 16 or (inches and factor % 5 == 0) or (bare and factor == 10):
                 found.append(self._ask_unit("basal_area_factor"))
                 us.append(f"the prism of {factor:g}")
         if us and bare:
@@ -107,9 +100,8 @@ class Design:
     def us_numbers(self, inches: bool) -> list[Question]:
         """A doubt about each bare number, which is metric, that looks as if it were meant in US units."""
         size = self.plot_area or 0
-        simple = size and any(
-            abs(number - round(number)) < 0.01 for number in (size, 1 / size) if number >= 1
-        )
+        number = 1 / size if 0 < size < 1 else size  # of acres, or of plots to the acre
+        simple = size and abs(number - round(number)) < 0.01
         likely = {
             "plot_area": inches and simple,
             "basal_area_factor": self.basal_area_factor in (10, 15),
@@ -143,9 +135,8 @@ class Design:
         elif self.plot_radii and not self.angle_count_from:
             factor = np.full(len(rows), np.nan)
         by_angle = (factor > 0) & (sizes >= (self.angle_count_from or 0))
-        area = np.where(
-            by_angle, tree_basal_area(sizes) / np.where(by_angle, factor, 1), self._areas(rows, sizes, notes)
-        )
+        swept = tree_basal_area(sizes) / np.where(by_angle, factor, 1)
+        area = np.where(by_angle, swept, self._areas(rows, sizes, notes))
         weights = np.divide(count, area, out=np.zeros(len(rows)), where=area > 0)
         if "stems_per_ha" in rows:
             own = np.nan_to_num(_column(rows, "stems_per_ha", 0))
@@ -174,8 +165,9 @@ class Design:
             remedy = role_choice("To use it for all", "plot_area", "none")
             notes.append(f"The file's plots differ in size, so {called('plot_area')} is not used. {remedy}.")
             return own
-        if "plot_area" in rows and (fixed := [name for name in self.given if name != "basal_area_factor"]):
-            notes.append(f"{called(fixed[0])} is used in place of the areas in the file.")
+        if "plot_area" in rows and (self.plot_area or self.plot_radii):
+            name = "plot_area" if self.plot_area else "plot_radii"
+            notes.append(f"{called(name)} is used in place of the areas in the file.")
         if self.plot_radii:
             return 1 / circle_weights(sizes, self.plot_radii)
         return np.full(len(rows), float(self.plot_area)) if self.plot_area else own

@@ -60,12 +60,11 @@ def seen_before(rows: pd.DataFrame) -> NDArray[np.bool_]:
 def usual_growth(rows: pd.DataFrame) -> float:
     """The median growth (cm/year) of the living stems that were measured twice running, or 0."""
     size, year = rows["dbh_cm"].mask(rows["dead"]).to_numpy(), rows["time"].to_numpy()
-    pairs = seen_before(rows) & ~np.isnan(size - earlier(size))
-    return (
-        max(float(np.median((size - earlier(size))[pairs] / (year - earlier(year))[pairs])), 0)
-        if pairs.any()
-        else 0
-    )
+    change, years = size - earlier(size), year - earlier(year)
+    pairs = seen_before(rows) & ~np.isnan(change)
+    if not pairs.any():
+        return 0
+    return max(float(np.median(change[pairs] / years[pairs])), 0)
 
 
 def fill_diameters(rows: pd.DataFrame, speed: float, stated: bool) -> NDArray[np.bool_]:
@@ -79,13 +78,13 @@ def fill_diameters(rows: pd.DataFrame, speed: float, stated: bool) -> NDArray[np
     if not blank.any():
         return blank
     size, time = rows["dbh_cm"].mask(rows["dead"]).to_numpy(), rows["time"].to_numpy()
-    known = pd.DataFrame({"size": size, "time": np.where(np.isnan(size), np.nan, time)}).groupby(
-        rows["unit"].to_numpy()
-    )
+    measured = pd.DataFrame({"size": size, "time": np.where(np.isnan(size), np.nan, time)})
+    known = measured.groupby(rows["unit"].to_numpy())
     (last, then), (next_, when) = known.ffill().to_numpy().T, known.bfill().to_numpy().T
     guess = last + (next_ - last) * (time - then) / np.where(when > then, when - then, 1)
     before, after = blank & np.isnan(last) & (next_ > 0), blank & np.isnan(next_) & (last > 0)
-    if stated or not (before | after & earlier(after) & seen_before(rows)).any():
+    like_a_grid = (before | (after & earlier(after) & seen_before(rows))).any()
+    if stated or not like_a_grid:
         guess = np.where(np.isnan(next_), last + speed * (time - then), guess)
         guess = np.where(np.isnan(last), np.maximum(next_ - speed * (when - time), 0), guess)
     rows["estimated"] = blank & ~np.isnan(guess)
@@ -110,15 +109,12 @@ def fill_counted(rows: pd.DataFrame, visits: pd.DataFrame, design: Design, heade
             f"{name_rows(np.sort(rows.index[never])).capitalize()}: a living tree needs a diameter, and many "
             "lack one."
         )
-        meanings = {
-            "unmeasured": "were counted, but not measured",
-            "dead": "are dead",
-            "too_small": "are too small to count",
-        }
-        choices = [
-            role_choice(f"If they {meaning}", role, f"{header}=") for role, meaning in meanings.items()
-        ]
-        raise QuestionError([Question(text, tuple(choices), column=header)])
+        choices = (
+            role_choice("If they were counted, but not measured", "unmeasured", f"{header}="),
+            role_choice("If they are dead", "dead", f"{header}="),
+            role_choice("If they are too small to count", "too_small", f"{header}="),
+        )
+        raise QuestionError([Question(text, choices, column=header)])
     donors = (size >= (design.angle_count_from or 0)) & ~rows["estimated"].to_numpy()
     counts = rows["stems"].fillna(1).clip(lower=1e-9).to_numpy() if "stems" in rows else np.ones(len(rows))
     turn = visits["round"].to_numpy()[rows["visit"]]
@@ -140,9 +136,8 @@ def _spread(sizes: Floats, counts: Floats, wanted: Floats, power: int) -> Floats
     order = np.argsort(sizes)
     shares = counts[order] / counts.sum()
     cuts = np.append(0, np.cumsum(wanted)) / wanted.sum()
-    sums = np.interp(
-        cuts, np.append(0, np.cumsum(shares)), np.append(0, np.cumsum(shares * sizes[order] ** power))
-    )
+    running = np.append(0, np.cumsum(shares * sizes[order] ** power))
+    sums = np.interp(cuts, np.append(0, np.cumsum(shares)), running)
     return (np.diff(sums) / np.diff(cuts)) ** (1 / power)
 
 
@@ -187,20 +182,16 @@ def follow(
     fastest, usual = speed[trusted].max(initial=0), speed[trusted].mean() if trusted.any() else 0
     appears = named & living & ~paired & ~np.isnan(since) & ~rows["overlooked"].to_numpy()
     counts = living & (size >= threshold)
-    if (
-        named
-        and (
-            joins := appears & _farther_out(size, weight, visit, counts) & (size - usual * since >= threshold)
-        ).any()
-    ):
+    farther_out = named and _farther_out(size, weight, visit, counts)
+    joins = appears & farther_out & (size - usual * since >= threshold)
+    if joins.any():
         notes.append(
-            f"{counted(joins.sum(), 'tree', 'trees')} entered the sample by growing large enough for a wider circle or "
+            f"{counted(joins.sum(), 'tree')} entered the sample by growing large enough for a wider circle or "
             "for the prism, having passed the threshold earlier. That is no ingrowth."
         )
         appears &= ~joins
-    problems["too large to be new"] = appears & (
-        size > threshold + 2 * CALLIPER_ERROR + 1.5 * fastest * since
-    )
+    largest_recruit = threshold + 2 * CALLIPER_ERROR + 1.5 * fastest * since
+    problems["too large to be new"] = appears & (size > largest_recruit)
     at_risk = named & living & ~cut & ~np.isnan(until) & (later(paired) | ~rows["leaves"].to_numpy())
     found = later(continues & (visit - earlier(visit) == 1))
     _check_numbers(rows.index, year, visit, at_risk & counts, ~found, later(problems["shrinks"]))

@@ -23,8 +23,8 @@ def doubt_totals(table: pd.DataFrame, largest: float, trees: pd.DataFrame, desig
     """The doubts that the surveys in `table` raise. Raises `QuestionError` if they add up to what no forest is."""
     area, stems = table["basal_area"].max(), table["stems"].max()
     bare, column = bool(trees.attrs.get("unit_assumed")), trees.attrs.get("diameters", "")
-    size = None if "stems_per_ha" in trees else design.plot_area
-    bare_size = bool(size) and not isinstance(size, Quantity)
+    size = 0 if "stems_per_ha" in trees else design.plot_area or 0
+    bare_size = size > 0 and not isinstance(size, Quantity)
     name = called("plot_area")
 
     total = f"The trees add up to a basal area of {show('basal_area', float(f'{area:.3g}'), ',.4g')}"
@@ -39,17 +39,11 @@ def doubt_totals(table: pd.DataFrame, largest: float, trees: pd.DataFrame, desig
     us_numbers = design.us_numbers(trees.attrs.get("unit") in INCHES and "stems_per_ha" not in trees)
     # A young stand has little basal area too, but many stems, and no large ones.
     sparse = 0.05 < area < OPEN and (stems < 150 or largest > 40)
-    if sparse and bare_size and (size or 0) >= 0.5:
+    if sparse and bare_size and size >= 0.5:
         text = f"{total}, but {usual}. Is {name} the area of the whole forest? Give the size of one plot."
-        raise QuestionError(
-            [
-                Question(
-                    text,
-                    (*design.choices("plot_area", "ha"), *(unit_choices("in") if bare else [])),
-                    fields=("plot_area",),
-                )
-            ]
-        )
+        choices = design.choices("plot_area", "ha")
+        choices += unit_choices("in") if bare else []
+        raise QuestionError([Question(text, tuple(choices), fields=("plot_area",))])
     if not 0.05 < area < (1.5 * DENSE if bare and len(trees) >= 10 else DENSEST):
         choices = unit_choices("girth cm", "mm", "cm") if bare and area > 0.05 else []
         choices += design.choices("plot_area", "m2") if bare_size and area <= 0.05 else []
@@ -62,21 +56,20 @@ def doubt_totals(table: pd.DataFrame, largest: float, trees: pd.DataFrame, desig
             "diameters' unit."
         )
         if bare:
-            raise QuestionError(
-                [Question(text, tuple(unit_choices("in", "dm", "cm")), column=column, fields=("plot_area",))]
-            )
+            choices = unit_choices("in", "dm", "cm")
+            raise QuestionError([Question(text, tuple(choices), column=column, fields=("plot_area",))])
         doubts.append(Question(text, fields=("plot_area",)))
     if area > DENSE:
         girths = tuple(unit_choices("girth cm")) if bare else ()
         doubts.append(Question(f"{total}, which few forests reach. {remedy}", girths, fields=("plot_area",)))
-    if signs := _signs_of_inches(area, stems, largest, trees, design) if bare else []:
+    if bare and (signs := _signs_of_inches(area, stems, largest, trees, design)):
         text = (
             f"The column {column!r} has no unit, and may be in inches: {listing(signs)}. All trees would then be "
             f"{INCH} times as thick."
         )
         doubts.append(Question(text, tuple(unit_choices("in", "cm")), column=column))
         fits = largest < 50 and (design.by_angle(trees) or area * INCH**2 < DENSE)
-        if signs[1:] and fits and len(trees) >= 20:
+        if len(signs) > 1 and fits and len(trees) >= 20:
             raise QuestionError([*us_numbers, doubts[-1]])
     elif (sparse or area < 1) and not doubts and len(trees) >= 20:
         choices = unit_choices("cm") if trees.attrs.get("unit") == "mm" else []
@@ -114,15 +107,13 @@ def _signs_of_inches(
     species = identify(trees["species"].unique() if "species" in trees else []).values()
     american = sum(bool(one.regions) and "europe" not in one.regions for one in species) > len(species) / 2
     by_angle, slender = design.by_angle(trees), area / stems < np.pi * 0.1**2  # the mean tree is under 20 cm
+    us_design = any(value and np.isclose(value, usual, rtol=0.003, atol=0).any() for value, usual in pairs)
+    us_column = any(_US.intersection(words(header)) for header in trees.attrs.get("unused", ()))
     signs = {
         "the stand is very open": area < THIN and not by_angle,
         "the trees are very many": stems > 3_000 and by_angle,
-        "the design is a US one": any(
-            value and np.isclose(value, usual, rtol=0.003, atol=0).any() for value, usual in pairs
-        ),
+        "the design is a US one": us_design,
         "the species are American, and none grows large": american and slender and largest < 50,
-        "another column is in US units": any(
-            _US.intersection(words(h)) for h in trees.attrs.get("unused", ())
-        ),
+        "another column is in US units": us_column,
     }
     return [sign for sign, holds in signs.items() if holds]

@@ -21,8 +21,7 @@ def highest_threshold(rows: pd.DataFrame, visits: pd.DataFrame, speed: float) ->
     """
     measured = rows[rows["dbh_cm"].notna() & ~rows["dead"] & ~rows["estimated"]]
     when = visits.iloc[measured["visit"]]
-    columns = {"size": measured["dbh_cm"], "fresh": measured["fresh"], "vanishes": measured["vanishes"]}
-    table = pd.DataFrame({name: column.to_numpy() for name, column in columns.items()})
+    table = measured[["dbh_cm", "fresh", "vanishes"]].rename(columns={"dbh_cm": "size"})
     table = table.assign(since=when["since"].to_numpy(), until=when["until"].to_numpy())
     rounds = [group.sort_values("size") for _, group in table.groupby(when["round"].to_numpy())]
     found = []
@@ -38,11 +37,10 @@ def highest_threshold(rows: pd.DataFrame, visits: pd.DataFrame, speed: float) ->
             strangers = low["size"][low["fresh"]]
         else:
             strangers = (low["size"] + speed * low["until"])[low["vanishes"]]
-        below = (
-            np.sum(strangers < edge - 1e-9)
-            if low is before
-            else strangers.between(edge - band, edge - 1e-9).sum()
-        )
+        if low is before:
+            below = np.sum(strangers < edge - 1e-9)
+        else:
+            below = strangers.between(edge - band, edge - 1e-9).sum()
         # Where growth could have bridged the gap, a wave of ingrowth looks alike, and more evidence is needed.
         bridged = "tree" not in rows or edge - floor < 1.5 * speed * after["since"].median()
         sharp = first >= (12 if bridged and low is after else 3) and first >= second / 2

@@ -147,15 +147,15 @@ def link_surveys(
     least = check_radii(plot_radii)[0][0] if plot_radii else trees.attrs.get("threshold", 0)
     unit = INCH if trees.attrs.get("unit") in INCHES else 1.0
     threshold = _like_with_like(rows, visits, threshold, least, unit, speed, notes)
-    if (
-        "lower_cm" in rows
-        and (split := (rows["lower_cm"] < threshold) & (threshold < rows["upper_cm"])).any()
-    ):
-        rows["lower_cm"] = rows["lower_cm"].mask(split, threshold)
-        rows["dbh_cm"] = rows["dbh_cm"].mask(split, (threshold + rows["upper_cm"]) / 2)
-        notes.append(
-            f"The class that holds the threshold is taken to start at {show('size', threshold)}, with all its stems."
-        )
+    shown_threshold = show("size", threshold)
+    if "lower_cm" in rows:
+        split = (rows["lower_cm"] < threshold) & (threshold < rows["upper_cm"])
+        if split.any():
+            rows["lower_cm"] = rows["lower_cm"].mask(split, threshold)
+            rows["dbh_cm"] = rows["dbh_cm"].mask(split, (threshold + rows["upper_cm"]) / 2)
+            notes.append(
+                f"The class that holds the threshold is taken to start at {shown_threshold}, with all its stems."
+            )
 
     if trees.attrs.get("lists_deaths"):  # a tree that is no longer listed has left the sample
         rows["leaves"] |= rows["vanishes"]
@@ -176,7 +176,7 @@ def link_surveys(
     small = rows["living"] & (rows["dbh_cm"] < threshold)
     if small.any():
         count = counted(small.sum(), "measurement is", "measurements are")
-        notes.append(f"{count} below the threshold of {show('size', threshold)}, and left out.")
+        notes.append(f"{count} below the threshold of {shown_threshold}, and left out.")
     rows = rows[rows["living"] & ~small].drop(columns=_WORKING)
     if rows["latest"].any() and not rows["weight"][rows["latest"]].any():
         raise InputError(
@@ -185,13 +185,11 @@ def link_surveys(
         )
     if not (rows["weight"] * rows["dbh_cm"] * rows["latest"]).any():
         raise InputError(
-            f"The last survey has no living tree of {show('size', threshold)} or more. Check the file and "
-            "the threshold."
+            f"The last survey has no living tree of {shown_threshold} or more. Check the file and the threshold."
         )
     if empty := int((~visits.index.isin(rows["visit"]) & is_latest(visits)).sum()):
-        notes.append(
-            f"{counted(empty, 'plot has', 'plots have')} no tree of {show('size', threshold)}. An empty plot counts."
-        )
+        count = counted(empty, "plot has", "plots have")
+        notes.append(f"{count} no tree of {shown_threshold}. An empty plot counts.")
     rows["unit"] = pd.factorize(rows["unit"])[0]
     flags = flags.sort_index(kind="stable")
     surveys = Surveys(rows, visits, _sample_sizes(rows, design.plot_area), threshold, flags, tuple(notes))
@@ -231,9 +229,7 @@ def _in_order(rows: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, pd.Da
     middle = visits["year"].to_numpy()[rows["visit"]]
     own = rows["year"].to_numpy() if "year" in rows else middle
     long = np.bincount(rows["visit"], abs(own - middle) > CAMPAIGN)[rows["visit"]] > 0
-    rows = rows.assign(
-        time=np.where(long, own, middle), **{n: c.to_numpy() for n, c in find_units(rows, visits).items()}
-    )
+    rows = rows.assign(time=np.where(long, own, middle), **find_units(rows, visits))
     rows = rows.iloc[np.lexsort((rows["visit"], rows["unit"]))]
     # Nobody knows what became of a tree that left the sample, or what one that joins it was before.
     seen, outside = seen_before(rows), rows["outside"].to_numpy()
@@ -265,26 +261,25 @@ def _like_with_like(
             f"One survey lists side stems, and the one {'before' if come.any() else 'after'} it does not. They count "
             f"where they are listed ({counted(come.sum() + go.sum(), 'stem')}), but not as ingrowth or as deaths."
         )
-    change = None if "lower_cm" in rows else highest_threshold(rows, visits, speed)
     if "lower_cm" in rows:
-        smallest = rows["lower_cm"].min()
+        change, smallest = None, rows["lower_cm"].min()
     else:
-        smallest = round(unit * np.floor(round(rows["dbh_cm"].mask(rows["estimated"]).min() / unit, 6)), 9)
-    usual = max(smallest, least, change[1] if change else 0)
-    threshold = checks.single(
-        "threshold", checks.non_negative("threshold", usual if given is None else given)
-    )
+        change = highest_threshold(rows, visits, speed)
+        thinnest = rows["dbh_cm"].mask(rows["estimated"]).min()
+        smallest = round(unit * np.floor(round(thinnest / unit, 6)), 9)
+    if given is None:
+        given = max(smallest, least, change[1] if change else 0)
+    threshold = checks.single("threshold", checks.non_negative("threshold", given))
     if change and threshold <= change[1]:
         found = f"One survey seems to start at {show('size', change[0])}, and another at {show('size', change[1])}."
-        notes.append(
-            f"{found} All are compared from {show('size', threshold)}. If the smaller trees really came "
-            f"or went, give {called('threshold')}."
-            if threshold == change[1]
-            else (
-                f"{found} If so, your threshold of {show('size', threshold)} makes ingrowth or deaths too "
-                "high: raise it."
+        size = show("size", threshold)
+        if threshold == change[1]:
+            remedy = f"If the smaller trees really came or went, give {called('threshold')}."
+            notes.append(f"{found} All are compared from {size}. {remedy}")
+        else:
+            notes.append(
+                f"{found} If so, your threshold of {size} makes ingrowth or deaths too high: raise it."
             )
-        )
     return threshold
 
 

@@ -23,17 +23,16 @@ def find_visits(rows: pd.DataFrame, notes: list[str]) -> tuple[NDArray[np.intp],
         notes.append(f"{visit} no tree in the sample. Such a plot was not sampled then, and does not count.")
     number = np.where(sampled, np.cumsum(sampled) - 1, -1)[number]
 
-    groups = pd.DataFrame({"plot": plot, "year": year})[number >= 0].groupby(number[number >= 0])
+    kept = number >= 0
+    groups = pd.DataFrame({"plot": plot, "year": year})[kept].groupby(number[kept])
     visits = groups.agg(plot=("plot", "first"), year=("year", "median"), rows=("year", "size"))
     visits["plot"] = pd.factorize(visits["plot"])[0]
     visits["since"] = visits.groupby("plot")["year"].diff()
     if rows["anew"].any():
-        visits["since"] = visits["since"].mask(rows["anew"][number >= 0].groupby(number[number >= 0]).any())
+        visits["since"] = visits["since"].mask(rows["anew"][kept].groupby(number[kept]).any())
     visits["until"] = visits["since"].shift(-1)
     if "forest_share" in rows:
-        visits["forest_share"] = (
-            rows["forest_share"][number >= 0].groupby(number[number >= 0]).mean().fillna(1)
-        )
+        visits["forest_share"] = rows["forest_share"][kept].groupby(number[kept]).mean().fillna(1)
     visits["round"] = number_rounds(visits)
     stray = (visits["rows"] <= 2) & (visits.groupby("plot")["rows"].transform("max") >= 30 * visits["rows"])
     if (where := np.append(stray, False)[number] & ~rows["empty"].to_numpy()).any():
@@ -42,9 +41,8 @@ def find_visits(rows: pd.DataFrame, notes: list[str]) -> tuple[NDArray[np.intp],
             f"{np.floor(year[where][0]):.0f}. If the year is mistyped, correct it."
         )
         entry = f"row={'|'.join(map(str, rows.index[where]))}"
-        raise QuestionError(
-            [Question(text, (role_choice("If it was no survey of the plot", "omit", entry),))]
-        )
+        omit = role_choice("If it was no survey of the plot", "omit", entry)
+        raise QuestionError([Question(text, (omit,))])
     return number, visits
 
 
@@ -107,14 +105,14 @@ def number_rounds(visits: pd.DataFrame) -> NDArray[np.intp]:
     return back.max() - back
 
 
-def find_units(rows: pd.DataFrame, visits: pd.DataFrame) -> pd.DataFrame:
+def find_units(rows: pd.DataFrame, visits: pd.DataFrame) -> dict[str, NDArray[np.intp]]:
     """For each row, a number for its stem (`unit`) and for its tree (`whole`), and the `siblings` of its number.
 
     Stems that share a number are matched from survey to survey by their rank in size.
     """
     own, visit = np.arange(len(rows)), rows["visit"].to_numpy()
     if "tree" not in rows:
-        return pd.DataFrame({"unit": own, "whole": own, "siblings": 1}, rows.index)
+        return {"unit": own, "whole": own, "siblings": np.ones_like(own)}
 
     def numbered(column: str) -> NDArray[np.intp]:
         names = pd.factorize(rows[column])[0]
@@ -131,7 +129,7 @@ def find_units(rows: pd.DataFrame, visits: pd.DataFrame) -> pd.DataFrame:
         standing = rows["dbh_cm"].mask(rows["dead"]).fillna(0)
         rank = standing.groupby(keys).rank(method="first", ascending=False).to_numpy(dtype=int)
         unit = pd.factorize(unit * rank.max() + rank - 1)[0]
-    return pd.DataFrame({"unit": unit, "whole": whole, "siblings": siblings}, rows.index)
+    return {"unit": unit, "whole": whole, "siblings": siblings}
 
 
 def _refuse_restarts(rows: pd.DataFrame, keys: NDArray, siblings: NDArray) -> None:
