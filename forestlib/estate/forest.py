@@ -246,7 +246,8 @@ class Estate(Result):
         shares = checks.vector("shares", target.shares, len(self.stands), "stand type").copy()
         for region in dict.fromkeys(stand.region for stand in self.stands):
             inside = [stand.region == region for stand in self.stands]
-            shares[inside] = _whole(f"The species shares{f' of {region}' if region else ''}", shares[inside])
+            subject = f"The species shares of {region}" if region else "The species shares"
+            shares[inside] = _whole(subject, shares[inside])
         return SpeciesTarget(shares, target.year)
 
     def to_frame(self) -> pd.DataFrame:

@@ -60,7 +60,8 @@ class Planting:
             f"{self.estate.labels[k]} holds {shares[due, scenario, k]:.1%} of the area (target {goal[k]:.1%})"
             for k in dict.fromkeys((short, stand))
         )
-        state = f"in {self.years[due]:g}{', at worst,' * (len(gaps) > 1)} {reached}."
+        worst = ", at worst," if len(gaps) > 1 else ""
+        state = f"in {self.years[due]:g}{worst} {reached}."
         if self.years[due] < year:
             return (f"The projection ends before the target year {year:g}: {state}",)
         later = self.years[due:][met[due:]]

@@ -58,7 +58,8 @@ def model(site_index: float = 15, latitude: float = 61.9, class_count: int = 12)
 
     def terms(equation: str) -> dict[str, Floats]:
         """The coefficients for diameters in cm, with the site in the constant."""
-        rows = dict(zip(_table().loc[equation].index, _table().loc[equation].to_numpy(), strict=True))
+        table = _table().loc[equation]
+        rows = dict(zip(table.index, table.to_numpy(), strict=True))
         rows["constant"] = rows["constant"] + sum(rows.pop(term, 0) * value for term, value in place.items())
         return {term: row * {"d": 10, "d2": 100, "d3": 1000}.get(term, 1) for term, row in rows.items()}
 

@@ -54,8 +54,9 @@ def convert_stand(
     classes, step = state.model.classes, state.model.step
     start = checks.vector("present", checks.non_negative("present", present), classes.count)
     dying = checks.vector("mortality", checks.probability("mortality", mortality), classes.count)
-    asked = checks.periods("horizon", horizon, step, min(checks.MAX_PERIODS, MAX_DECISIONS // classes.count))
-    most = max(asked, min(int(LONGEST / step), checks.MAX_PERIODS, MAX_DECISIONS // classes.count // 4))
+    solvable = MAX_DECISIONS // classes.count
+    asked = checks.periods("horizon", horizon, step, min(checks.MAX_PERIODS, solvable))
+    most = max(asked, min(int(LONGEST / step), checks.MAX_PERIODS, solvable // 4))
 
     def floors(share: float, cuts: int) -> Floats:
         """The minimum basal area after each cut: `share` of G/λ₀, or all that an uncut stand has."""
@@ -98,6 +99,7 @@ def convert_stand(
     plan = attempt(share, cuts, free)
     assert plan is not None
 
+    least = share * state.min_basal_area
     notes = []
     if free:
         notes.append(
@@ -113,12 +115,12 @@ def convert_stand(
     if share < 1:
         notes.append(
             f"No plan keeps the usual {state.min_basal_area:.1f} m²/ha standing after every cut, so this one "
-            f"may go down to {share * state.min_basal_area:.1f} m²/ha."
+            f"may go down to {least:.1f} m²/ha."
         )
-    if waiting := int((floors(share, cuts) < share * state.min_basal_area).sum()):
+    if waiting := int((floors(share, cuts) < least).sum()):
         notes.append(
             f"At {counted(waiting, 'cut')} of {cuts} even an unfelled stand would hold less than "
-            f"{share * state.min_basal_area:.1f} m²/ha, so the minimum there is what such a stand holds."
+            f"{least:.1f} m²/ha, so the minimum there is what such a stand holds."
         )
     if undecided:
         notes.append(

@@ -107,9 +107,8 @@ class IncrementCurve(GrowthCurve):
         self.asymptote = checks.single("asymptote", checks.positive("asymptote", asymptote))
         sizes = checks.vector("diameters", checks.positive("diameters", diameters), each="increment")
         sizes = checks.increasing("diameters", _reachable(sizes, self.asymptote))
-        speeds = checks.vector(
-            "increments", checks.positive("increments", increments), len(sizes), "diameter"
-        )
+        speeds = checks.positive("increments", increments)
+        checks.vector("increments", speeds, len(sizes), "diameter")
         self._sizes, self._speeds = np.append(0, sizes), np.append(speeds[0], speeds)
         self._slopes = np.diff(self._speeds, append=0) / np.diff(self._sizes, append=self.asymptote)
         self._ages = np.append(0, np.cumsum(self._years_to(sizes, np.arange(len(sizes)))))

@@ -83,12 +83,12 @@ class Programme:
                     f"{remedy}_basal_area, or lengthen the horizon.",
                 )
         short = int(np.argmax(self.end - grown))
-        cause = (
-            f"class {short + 1} needs {self.end[short]:.4g} stems/ha, and growth less mortality gives it at "
-            f"most {grown[short]:.4g}"
-            if self.end[short] > grown[short]
-            else "no series of cuts that takes at least the natural mortality leaves just those stems"
-        )
+        cause = "no series of cuts that takes at least the natural mortality leaves just those stems"
+        if self.end[short] > grown[short]:
+            cause = (
+                f"class {short + 1} needs {self.end[short]:.4g} stems/ha, and growth less mortality gives it at "
+                f"most {grown[short]:.4g}"
+            )
         return InfeasibleError(
             f"{unreached}: {cause}", "Lengthen the horizon, check the mortality, or use end='free'."
         )
