@@ -165,6 +165,8 @@ class MixedModel(Result):
 
     def scaled(self, growth: float = 1, deaths: float = 1, ingrowth: Floats | float = 1) -> Self:
         """The model with its rates multiplied; for `deaths`, it is the hazard or the odds that is."""
+        for name, factor in ("growth", growth), ("deaths", deaths), ("ingrowth", ingrowth):
+            checks.non_negative(name, factor)
         increment, mortality = self.increment.times(growth), self.mortality.times(deaths)
         last = [factor.times(ingrowth) for factor in self.recruitment[-1:]]
         recruitment = (*self.recruitment[:-1], *last)

@@ -96,7 +96,7 @@ class Regression:
 
     def times(self, factor: Floats | float) -> Self:
         """The regression with each species' rate, or its hazard or odds, multiplied by `factor`."""
-        if self.link != "linear":
-            return self.plus({"constant": np.log(factor)})
+        if self.link != "linear":  # such a rate never quite reaches zero
+            return self.plus({"constant": np.log(np.where(factor == 0, 1e-12, factor))})
         scaled = {term: np.multiply(values, factor) for term, values in self.coefficients.items()}
         return replace(self, coefficients=scaled)

@@ -168,7 +168,7 @@ def _replanted(first: Felling, planting: Planting, horizon: float) -> CuttingPla
     bare = np.zeros((round(planting.delay / model.step), *model.shape))
     # The retained trees stand on among the young ones.
     long_enough = (2 * horizon // model.step) * model.step
-    retained = model.scaled(ingrowth=1e-12).project(plan.remaining[-1], long_enough)
+    retained = model.scaled(ingrowth=0).project(plan.remaining[-1], long_enough)
     path, start = [], first.year
     while start <= horizon:
         path += [*bare, *young.path[:-2]]

@@ -92,3 +92,10 @@ def test_results_show_themselves():
 def test_bad_input_is_named(call, message):
     with pytest.raises(fl.InputError, match=message):
         call()
+
+
+def test_a_model_scaled_to_no_deaths_and_no_ingrowth_keeps_its_stems():
+    closed = MODEL.scaled(deaths=0, ingrowth=0)
+    assert closed.project(STAND, 50)[-1].sum() == pytest.approx(STAND.sum())
+    with pytest.raises(fl.InputError, match="ingrowth is -1, but it cannot be negative"):
+        MODEL.scaled(ingrowth=-1)
