@@ -5,6 +5,7 @@ import functools
 import io
 import re
 from collections import Counter
+from itertools import filterfalse
 from pathlib import Path
 
 import pandas as pd
@@ -12,6 +13,7 @@ import pytest
 import yaml
 
 from forestlib import InputError
+from forestlib.coursework.setting.statements import bound, is_import, statements
 from forestlib.papers.ledger import printed
 from forestlib.publish.chapters import contents, load_chapter
 from forestlib.publish.execute import execute, figures, ledgers, tables
@@ -115,3 +117,28 @@ def test_every_forestry_term_has_its_spanish_and_german_name():
     entries = re.findall(r"^(\w.*)\n((?:  .*\n)+)", glossary, re.MULTILINE)
     assert len(entries) > 50
     assert [term for term, text in entries if not re.search(r"\*es\* .+; \*de\* .+", text)] == ["Ledger"]
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_no_cell_hides_an_import_so_that_any_can_be_run_again(name):
+    cells = [cell for cell in load_chapter(name, ROOT).notebook().cells if cell.cell_type == "code"]
+    code = [statement for cell in cells for statement in statements(cell.source)]
+    assert not bound(filter(is_import, code)) & bound(filterfalse(is_import, code))
+
+
+def said(notebook, opening):
+    outputs = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
+    (text,) = [data["text/plain"] for data in outputs if opening in data.get("text/plain", "")]
+    return text
+
+
+def test_the_miss_against_tables_8_and_9_is_on_the_papers_target_whatever_the_readers():
+    radical = execute(load_chapter("forest_scenarios", ROOT), {"target": "radical", "runs": 100})
+    assert said(radical, "**Tables 8 and 9.**") == said(executed("forest_scenarios"), "**Tables 8 and 9.**")
+
+
+def test_five_classes_have_no_f_test_to_speak_of():
+    stand = {"diameters": [10, 14, 18, 22, 26], "frequencies": [90, 61, 45, 28, 9], "resamples": 20}
+    five = execute(load_chapter("competition_growth", ROOT), stand)
+    assert "dashed" not in said(five, "The profile of γ.")
+    assert "dashed" in said(executed("competition_growth"), "The profile of γ.")
