@@ -20,7 +20,7 @@ from forestlib.tables.table import Table
 from forestlib.tables.words import key, split_unit, words
 from forestlib.treelist import vocabulary
 from forestlib.treelist.vocabulary import CENTIMETRES
-from forestlib.units import CURRENCY, Units, spellings, usual_name
+from forestlib.units import CURRENCY, spellings, usual_name
 from forestlib.wording import listing, name_rows
 
 EVERY = ""  # stands for every species that is not named
@@ -133,7 +133,7 @@ def read_prices(
     table = _bare_numbers(table, roles, texts)
     notes, size = list(table.notes), roles.get("from") or roles.get("diameter", "")
     stated = vocabulary.any_diameter(size).unit
-    length = stated or Units(units).unit("size")
+    length = stated or ("in" if units == "us" else "cm")
     if split_unit(size)[1] and not stated:
         notes.append(
             f"{table.name}: {size!r} names no unit of length that is known, and was read as {length}."
