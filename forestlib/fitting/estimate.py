@@ -1,6 +1,6 @@
 """A stand's model, estimated from its measurements, with bootstrap intervals."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from forestlib import checks
 from forestlib.checks import Floats, InputError
+from forestlib.fitting.draws import FEWEST_DRAWS, interval
 from forestlib.fitting.tallies import Evidence, Measured
 from forestlib.matrix import keyfitz_delta
 from forestlib.result import Result
@@ -21,14 +22,7 @@ from forestlib.treelist.circles import Radii
 from forestlib.wording import counted
 
 MAX_SAMPLES = 10_000
-FEWEST_DRAWS = 20  # for an interval
 USUAL_WIDTH = 6.0  # cm, as in the papers
-
-
-def interval(draws: ArrayLike | Sequence[ArrayLike], level: float = 0.95) -> Floats:
-    """The low and the high end between which the share `level` of the `draws`, along their first axis, lie."""
-    tail = (1 - level) / 2
-    return np.quantile(np.asarray(draws), [tail, 1 - tail], axis=0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import ipywidgets as widgets
 
 from forestlib.form.fields import button, row, text
 from forestlib.inputs.account import Account
-from forestlib.inputs.inventory import Inventory
+from forestlib.inputs.inventory import Inventory, as_list
 from forestlib.tables.words import split_unit
 from forestlib.treelist.columns import ROLES
 from forestlib.treelist.layout import Column
@@ -66,8 +66,7 @@ def _with_role(inventory: Inventory, header: str, role: str, unit: str = "") -> 
     """The `inventory` in which the column `header` has that role and no other."""
     columns: dict[str, str | list[str]] = {}
     for other, entries in inventory.columns.items():
-        listed = [entries] if isinstance(entries, str) else entries
-        if kept := [entry for entry in listed if header not in (entry, split_unit(entry)[0])]:
+        if kept := [entry for entry in as_list(entries) if header not in (entry, split_unit(entry)[0])]:
             columns[other] = kept
     if role == "dbh":
         return replace(inventory, columns=columns | {role: header}, diameter_unit=unit or None)

@@ -106,12 +106,12 @@ class Account:
             return [self.refusal]
         lines = [f"{self.name} was read as {self.content}. {self.design}".strip()]
         if self.figures:
-            shown = [f"{title.lower()} {both(kind, value)}" for title, kind, value in self._figures()]
+            shown = [f"{title.lower()} {both(kind, value)}" for title, kind, value in self._titled()]
             lines.append(f"At the last survey: {', '.join(shown)}.")
         lines += [f"Open: {text}" for text in self.doubts]
         return lines + [f"Guessed: {text}" for text in self.guesses]
 
-    def _figures(self) -> list[tuple[str, str, float]]:
+    def _titled(self) -> list[tuple[str, str, float]]:
         return [(*FIGURES[name], value) for name, value in self.figures.items()]
 
     def to_frame(self) -> pd.DataFrame:
@@ -129,9 +129,8 @@ class Account:
         table = self.to_frame().rename(columns={"": "Note"}).to_html(index=False, border=0, justify="left")
         fold = f"<details><summary>How each column was read</summary>{scrolling(table)}</details>"
         # A user's header must not be taken for mathematics.
-        safe = f"<ul>{items}</ul>{fold}".replace("$", "<span>&#36;</span>").replace(
-            "\\", "<span>&#92;</span>"
-        )
+        content = f"<ul>{items}</ul>{fold}"
+        safe = content.replace("$", "<span>&#36;</span>").replace("\\", "<span>&#92;</span>")
         return f'<div class="fl-account mathjax_ignore tex2jax_ignore">{safe}</div>'
 
     _repr_html_ = html
@@ -145,7 +144,7 @@ class Account:
             parts.append(_wrapped(f"It is {self.content}. {self.design}"))
         if self.figures:
             metric, us = map(Units, SYSTEMS)
-            rows = [[title, metric(kind, value), us(kind, value)] for title, kind, value in self._figures()]
+            rows = [[title, metric(kind, value), us(kind, value)] for title, kind, value in self._titled()]
             parts.append(_aligned([["At the last survey", "Metric", "US"], *rows]))
         notes = [note.removeprefix(f"{self.name}: ") for note in self.notes if ": not used: " not in note]
         for title, texts in ("Open", self.doubts), ("Guessed", self.guesses), ("Notes", notes):

@@ -75,7 +75,7 @@ class Inventory:
             changes |= choice.parameters
             for role, entry in changes.pop("columns", {}).items():
                 before = self.columns.get(role, []) if role in ADDING else []
-                added[role] = added.get(role, _as_list(before)) + _as_list(entry)
+                added[role] = added.get(role, as_list(before)) + as_list(entry)
         return replace(self, **changes, columns=self.columns | added)
 
     def link(self, trees: pd.DataFrame, threshold: float | None = None) -> Surveys:
@@ -138,7 +138,8 @@ PARAMETERS = tuple(item.name for item in fields(Inventory) if item.name != "name
 ADDING = ("dead", "removed", "outside", "alive", "omit", "unmeasured", "too_small", "fill_down", "ignore")
 
 
-def _as_list(entries: str | list[str]) -> list[str]:
+def as_list(entries: str | list[str]) -> list[str]:
+    """What `columns` gives for one role, which may be a single entry."""
     return [entries] if isinstance(entries, str) else entries
 
 

@@ -138,7 +138,7 @@ def read_prices(
         notes.append(
             f"{table.name}: {size!r} names no unit of length that is known, and was read as {length}."
         )
-    labels = _labels(table, roles, length)
+    labels = _labels(table, roles, size, length)
     columns = dict(_price_columns(table, roles, length))
     parts = []
     for header, meaning in columns.items():
@@ -227,12 +227,12 @@ def _without_totals(table: Table) -> Table:
     return replace(table, cells=cells, notes=(*table.notes, *left_out) if totals.any() else table.notes)
 
 
-def _labels(table: Table, roles: Mapping[str, str], length: str) -> pd.DataFrame:
-    """What each row says that its prices are for."""
+def _labels(table: Table, roles: Mapping[str, str], size: str, length: str) -> pd.DataFrame:
+    """What each row says that its prices are for. `size` is the column of diameters, if there is one."""
     texts = {role: table.cells.get(roles.get(role), "") for role in ("species", "grade", "product", "unit")}
     rows = pd.DataFrame(texts | {"low": 0.0, "step": False}, table.cells.index)
     rows["product"] = rows["product"].map(product_of)
-    if size := roles.get("from") or roles.get("diameter"):
+    if size:
         found = [_edge(text or "0", length) for text in table.cells[size]]
         known = np.array([each is not None for each in found])
         table.check(size, known, "which is no diameter. Write 30, 30-40 or 50+.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forestlib.checks import Floats
-from forestlib.fitting.estimate import FEWEST_DRAWS, interval
+from forestlib.fitting.draws import FEWEST_DRAWS, interval
 from forestlib.fitting.mixed_fit import MixedFit
 from forestlib.mixed.planning import SHOWN, SKETCH
 from forestlib.mixed.rotation import fell_standing

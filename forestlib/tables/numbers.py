@@ -22,8 +22,9 @@ class Number(NamedTuple):
 
 def read_number(text: str) -> Number | None:
     """The readings of `text` as a number and a unit, or None if it has none."""
-    plain = unicodedata.normalize("NFKC", text[:60]).replace("−", "-").replace("’", "'")
-    match = len(text) < 60 and _NUMBER.fullmatch(plain)
+    if len(text) >= 60:
+        return None
+    match = _NUMBER.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'"))
     if not match:
         return None
     sign, digits, exponent, unit = match.groups("")

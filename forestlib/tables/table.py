@@ -99,9 +99,8 @@ class Table:
                     self.check(column, codes != i, f"but a number is needed. Fill it in. {_REMARK}")
                 continue
             if number is None or number.unit not in factors:
-                raise self.error(
-                    np.argmax(codes == i), column, f"which is not a number. Correct it. {_REMARK}"
-                )
+                problem = f"which is not a number. Correct it. {_REMARK}"
+                raise self.error(np.argmax(codes == i), column, problem)
             value, *other = number.readings
             if other:
                 mark = mark or self._decimal_mark(marks, numbers, text)

@@ -209,10 +209,11 @@ def class_headers(layout: Layout) -> dict[str, str]:
 def _where_are_the_diameters(layout: Layout, source: Source) -> Question:
     """Offer each column of numbers that has no other role, on this sheet and on the others."""
     choices, table, numeric = [], layout.table, _unknown_numbers(layout.table)
-    for page in (table, *source.other_tables()):
+    elsewhere = [(page, _unknown_numbers(page)) for page in source.other_tables()]
+    for page, headers in (table, numeric), *elsewhere:
         place = f" on the sheet {page.sheet!r}" if table.other_sheets else ""
         sheet = {"sheet": page.sheet} if table.other_sheets else {}
-        for header in _unknown_numbers(page):
+        for header in headers:
             choices.append(Choice(f"If they are in {header!r}{place}", sheet | {"columns": {"dbh": header}}))
     text = (
         f"{table.name} has no column of diameters with a usual name such as dbh; its first row has "

@@ -99,14 +99,14 @@ def _fia_plots(source: Source) -> Table:
         visits = counted(absent.sum(), "visit")
         source.found.notes.append(f"{side.name} adds {visits} to forest without a tree.")
     own, columns = _keys(table, visit), {}
-    for name in "MEASYEAR", "KINDCD":
+    lacking = [name for name in ("MEASYEAR", "KINDCD") if plots and not table.find(name)]
+    for name in lacking:
         values = own.map(dict(zip(keys, _text(side, name), strict=True))).fillna("")
-        if plots and not table.find(name) and (values != "").all():
+        if (values != "").all():
             columns[name] = values
     if parts:
-        of_subplots, of_plot = (
-            pd.Series(_number(parts, name)) for name in ("SUBPPROP_UNADJ", "CONDPROP_UNADJ")
-        )
+        of_subplots = pd.Series(_number(parts, "SUBPPROP_UNADJ"))
+        of_plot = pd.Series(_number(parts, "CONDPROP_UNADJ"))
         forested = of_subplots.fillna(of_plot).where(_text(parts, "COND_STATUS_CD") == "1", 0)
         share = forested.groupby(_keys(parts, visit)).sum(skipna=False)
         columns["forest share"] = _written(own.map(share).fillna(1))

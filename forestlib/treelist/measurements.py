@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,26 @@ from forestlib.treelist.columns import COUNTS
 from forestlib.treelist.layout import Draft, Layout
 from forestlib.treelist.questions import role_choice, unit_choices
 from forestlib.treelist.vocabulary import CENTIMETRES, HECTARES, INCHES, MONTHS, unit_of
-from forestlib.units import ACRE, FOOT, sizes
+from forestlib.units import ACRE, FOOT, convert
 
-# For a height and a volume: what it measures, its units in the metric one, and the endings of its header.
-_SIZES = {
-    "height": ("length", sizes("m", "m", "dm", "cm", "mm", "ft", "in"), ("dm", "cm", "ft", "feet", "m")),
-    "volume": ("volume", sizes("m3", "m3", "dm3", "ft3"), ("dm3", "ft3", "cuft", "m3")),
+
+class _Measure(NamedTuple):
+    """The units of a tree's height or volume."""
+
+    kind: str
+    metric: tuple[str, ...]
+    """Those that a bare column may be in. The first is the one that is kept."""
+    us: str
+    endings: tuple[str, ...]
+    """Those that may be glued to its header."""
+
+    def size(self, unit: str) -> float:
+        return convert(self.kind, 1, unit, self.metric[0])
+
+
+_MEASURES = {
+    "height": _Measure("length", ("m", "dm", "cm"), "ft", ("dm", "cm", "ft", "feet", "m")),
+    "volume": _Measure("volume", ("m3", "dm3"), "ft3", ("dm3", "ft3", "cuft", "m3")),
 }
 _US = re.compile(r"ft|acre")
 
@@ -30,9 +45,8 @@ def read_amounts(draft: Draft) -> Draft:
     if "age" in layout:
         months = re.search(f"({MONTHS})$", key(layout.spelt("age")))
         beside = dict.fromkeys(["a", "y", "yr", "yrs", "years"], 1.0)
-        result["age"] = _amounts(layout, "age", "months" if months else "years", beside) / (
-            12 if months else 1
-        )
+        ages = _amounts(layout, "age", "months" if months else "years", beside)
+        result["age"] = ages / 12 if months else ages
         table.check(layout["age"], ~(result["age"] > 5000), "which is no tree's age in years. Correct it.")
     if "forest_share" in layout:
         result["forest_share"] = _amounts(layout, "forest_share", "", {"%": 0.01})
@@ -145,7 +159,7 @@ def read_sizes(draft: Draft) -> Draft:
 
 def _metric_sizes(draft: Draft, role: str, usual: Floats) -> Floats | None:
     """The heights or the volumes; None if they are not those of single trees. `usual` suits each diameter."""
-    layout, diameters, (kind, units, endings) = draft.layout, draft.rows["dbh_cm"].to_numpy(), _SIZES[role]
+    layout, diameters, measure = draft.layout, draft.rows["dbh_cm"].to_numpy(), _MEASURES[role]
     values = lenient(layout, layout[role])
     values[values == 0] = np.nan
     known = (values > 0) & (diameters > 0)
@@ -153,24 +167,23 @@ def _metric_sizes(draft: Draft, role: str, usual: Floats) -> Floats | None:
     if not known.any() or len(np.unique(values[known])) == 1 < known.sum():
         return None
     ratio = np.median(values[known] / usual[known])
-    stated = unit_of(layout.spelt(role), kind, endings)
+    stated = unit_of(layout.spelt(role), measure.kind, measure.endings)
     # Without a unit, the one that makes the trees' shape most usual. Inches go with feet, unless that is absurd.
-    metric, us = ("m", "ft") if role == "height" else ("m3", "ft3")
-    options = [us] if draft.sizes.unit in INCHES else [u for u in units if u not in (us, "mm", "in")]
+    options = [measure.us] if draft.sizes.unit in INCHES else list(measure.metric)
     if options == ["ft"] and ratio * FOOT < 0.4 and np.nanmax(values) < 45:
         options = ["m"]
-    unit = stated or min(options, key=lambda option: abs(np.log(ratio * units[option])))
+    unit = stated or min(options, key=lambda option: abs(np.log(ratio * measure.size(option))))
     if role == "height" and not draft.sizes.unit:
         _check_slenderness(layout, values[known], diameters[known], stated)
-    if not 0.2 < ratio * units[unit] < 5 and role not in layout.named:
+    if not 0.2 < ratio * measure.size(unit) < 5 and role not in layout.named:
         layout.note(f"the column {layout[role]!r} does not fit the diameters as a tree's {role}.")
         return None
     layout.found.units[layout[role]] = unit
     if not stated:
-        _guess_unit(layout, role, unit, metric if unit == us else us)
+        _guess_unit(layout, role, unit, measure.metric[0] if unit == measure.us else measure.us)
     if unit == "ft" and role not in layout.named:
         _doubt_logs(layout, values[known])
-    return values * units[unit]
+    return values * measure.size(unit)
 
 
 def _doubt_logs(layout: Layout, feet: Floats) -> None:
@@ -237,6 +250,7 @@ def lenient(layout: Layout, header: str) -> Floats:
 
     def value(text: str) -> float:
         number = read_number(text)
-        return number.readings[0] if number and number.readings[0] >= 0 else np.nan
+        least = number.readings[0] if number else np.nan
+        return least if least >= 0 else np.nan
 
     return layout.table.each(header, value).astype(float)

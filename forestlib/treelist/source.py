@@ -132,9 +132,10 @@ def _choose_sheet(source: Source, is_diameter: Callable[[str], bool]) -> Source:
 
 def _treeless_plots(trees: Table, plots: Table) -> Iterator[Question]:
     """A doubt, if a sheet of plots lists more of them than have trees."""
-    for header in plots.cells.columns.intersection(trees.cells.columns):
+    headers = [h for h in plots.cells if h in trees.cells and vocabulary.rank("plot", h) in (0, 2)]
+    for header in headers:
         listed, found = set(plots.cells[header]) - {""}, set(trees.cells[header]) - {""}
-        if found < listed and vocabulary.rank("plot", header) in (0, 2):
+        if found < listed:
             yield Question(
                 f"{trees.name}: the sheet {plots.sheet!r} also lists the plots {listing(sorted(listed - found))}. If "
                 f"they were visited and held no tree, the stand has {1 - len(found) / len(listed):.0%} less: give "

@@ -133,9 +133,11 @@ def diameter(header: str) -> Diameter | None:
 
 def any_diameter(header: str) -> Diameter:
     """As `diameter`, for a column that is known to hold diameters, whatever its name."""
+    if usual := diameter(header):
+        return usual
     girth = any(re.fullmatch(rf"{_GIRTH}|\w*umfang", word) for word in words(header))
     unit = "1/10 in" if _TENTHS.search(header) else unit_of(_BREAST_HEIGHT.sub("", header), "length")
-    return diameter(header) or Diameter(0, unit, girth)
+    return Diameter(0, unit, girth)
 
 
 def stated_unit(text: str) -> tuple[str, bool]:

@@ -120,7 +120,7 @@ def test_every_forestry_term_has_its_spanish_and_german_name():
 
 
 @pytest.mark.parametrize("name", CHAPTERS)
-def test_no_cell_hides_an_import_so_that_any_can_be_run_again(name):
+def test_no_cell_hides_an_import(name):
     cells = [cell for cell in load_chapter(name, ROOT).notebook().cells if cell.cell_type == "code"]
     code = [statement for cell in cells for statement in statements(cell.source)]
     assert not bound(filter(is_import, code)) & bound(filterfalse(is_import, code))
