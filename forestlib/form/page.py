@@ -149,11 +149,14 @@ class Form(widgets.VBox):
         self._status.value = text("The example is filled in. Press Run.")
 
     def _load(self, loader: widgets.FileUpload) -> None:
-        if not loader.value:
-            return
+        if files := loader.value:
+            loader.value = ()
+            self.load_parameters(files[0].content)
+
+    def load_parameters(self, content: bytes) -> None:
+        """Fill the fields from the `content` of a parameter file."""
         path = self._folder / "parameters.yaml"
-        path.write_bytes(loader.value[0].content)
-        loader.value = ()
+        path.write_bytes(content)
         try:
             given = read_parameter_file(path)
             resolve(self.chapter.parameters, given)

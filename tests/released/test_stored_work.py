@@ -1,13 +1,22 @@
-"""What users of commit 9ba4551 have on their disks: copies of its notebooks, and a course that it wrote."""
+"""What users of a release have on their disks: its notebooks, a course, a parameter file and a checkpoint."""
 
 import csv
+import io
+import math
+import os
+import pickle
 import shutil
 import subprocess
+import sys
+import zipfile
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import yaml
 
+import forestlib as fl
+from forestlib import cli
 from forestlib.coursework.marking.grade import grade
 from forestlib.coursework.setting.assign import assign
 from forestlib.papers.simulated import simulated_plot
@@ -31,14 +40,21 @@ CHAPTERS = {
     "cover_or_clearfell": {"cycle": 20},
     "harvest_schedule": ESTATE,
 }
+NOTEBOOKS = [(commit, name) for commit in ("9ba4551", "ff91d5a") for name in CHAPTERS]
+NOTEBOOKS.append(("ff91d5a", "harvest_risk"))
 
 
-def released(name):
-    command = ["git", "-C", str(ROOT), "show", f"9ba4551:notebooks/{name}.ipynb"]
-    shown = subprocess.run(command, capture_output=True) if shutil.which("git") else None
-    if shown is None or shown.returncode:
-        pytest.skip("this copy has no git history, so the notebooks of 9ba4551 are not to hand")
-    return Chapter(name, shown.stdout.decode())
+def from_history(*arguments):
+    shown = shutil.which("git") and subprocess.run(["git", "-C", ROOT, *arguments], capture_output=True)
+    if shown and not shown.returncode:
+        return shown.stdout
+    if os.environ.get("GITHUB_ACTIONS") and (ROOT / ".git" / "shallow").exists():
+        pytest.fail("the checkout is shallow, so the releases cannot be checked: give it fetch-depth 0")
+    pytest.skip("this copy lacks the git history of the releases")
+
+
+def released(commit, name):
+    return Chapter(name, from_history("show", f"{commit}:notebooks/{name}.ipynb").decode())
 
 
 def code(chapter):
@@ -51,9 +67,9 @@ def code(chapter):
 
 
 @pytest.mark.released
-@pytest.mark.parametrize(("name", "parameters"), CHAPTERS.items(), ids=CHAPTERS)
-def test_a_released_notebook_runs_on_this_library(tmp_path, name, parameters):
-    chapter = released(name)
+@pytest.mark.parametrize(("commit", "name"), NOTEBOOKS)
+def test_a_released_notebook_runs_on_this_library(tmp_path, commit, name):
+    chapter, parameters = released(commit, name), CHAPTERS.get(name, {})
     if code(chapter) == code(load_chapter(name, ROOT)):
         pytest.skip("its code is today's, which test_book.py runs")
     simulated_plot(plot_area=0.2).drop(columns="plot_area").to_csv(tmp_path / "plot.csv", index=False)
@@ -88,3 +104,52 @@ def test_a_released_course_takes_written_marks_and_a_late_student(tmp_path):
     )
     assert (course / "release" / "009" / "short.ipynb").exists()
     assert (course / "release" / "008" / "short.ipynb").read_bytes() == before
+
+
+@pytest.mark.released
+def test_a_parameter_file_of_the_released_form_repeats_its_run(tmp_path, monkeypatch):
+    shutil.copytree(HERE / "form_ff91d5a", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    assert not cli.main(["run", "harvest_plan", "-f", "parameters.yaml", "--out", "report"])
+    cuts = pd.read_csv("report/tables/plan.csv")
+    trees = pd.read_csv("cruise.csv")
+    basal_area = (trees["dbh_cm"] ** 2).sum() * math.pi / 4e4 / 0.05 / trees["plot"].nunique()
+    assert cuts["basal_area_before"][0] == pytest.approx(basal_area)
+    assert set(cuts["year"].diff().dropna()) == {20}
+    assert "ft²/acre" in Path("report/harvest_plan.html").read_text("utf-8")
+
+
+def test_a_parameter_file_of_the_released_form_loads_into_the_form():
+    form, folder = fl.form("harvest_plan"), HERE / "form_ff91d5a"
+    form.fields["trees"].take({"cruise.csv": (folder / "cruise.csv").read_bytes()})
+    form.fields["prices"].take({"prices.csv": (folder / "prices.csv").read_bytes()})
+    form.load_parameters((folder / "parameters.yaml").read_bytes())
+    entered = {name: getattr(value, "name", value) for name, value in form.values().items()}
+    form.close()
+    assert entered == yaml.safe_load((folder / "parameters.yaml").read_text("utf-8"))
+
+
+CHECKPOINT = """
+import cloudpickle, sys
+import forestlib as fl
+
+plan = fl.plan_harvest(sys.argv[1], plot_area=0.05, growth_from="typical", cycle=20, bootstrap_samples=20)
+figures = plan.npv, plan.to_frame(), plan.marking, plan.summary, plan.growth.fit.growth_range(10)
+sys.stdout.buffer.write(cloudpickle.dumps((plan, figures)))
+"""
+
+
+@pytest.mark.released
+def test_a_plan_in_a_released_checkpoint_keeps_its_figures(tmp_path):
+    zipfile.ZipFile(io.BytesIO(from_history("archive", "--format=zip", "ff91d5a", "forestlib"))).extractall(
+        tmp_path
+    )
+    command = [sys.executable, "-c", CHECKPOINT, str(HERE / "form_ff91d5a" / "cruise.csv")]
+    stored = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
+    plan, (npv, cuts, marking, summary, growth) = pickle.loads(stored)
+    assert plan.npv == npv
+    pd.testing.assert_frame_equal(plan.to_frame()[cuts.columns], cuts)
+    pd.testing.assert_frame_equal(plan.marking[marking.columns], marking)
+    assert plan.summary.loc[summary.index, "estimate"].tolist() == pytest.approx(summary["estimate"].tolist())
+    assert plan.growth.fit.growth_range(10)[1] == pytest.approx(growth[1])
+    assert plan.save(tmp_path / "plan").exists()
