@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from forestlib.checks import InputError
     from forestlib.disturbance import StochasticGrowth, Transients, stochastic_growth_rate, transients
     from forestlib.finance import annuity_value, discount_factor, perpetual_value
-    from forestlib.fitting.estimate import StandEstimate, estimate_stand
-    from forestlib.fitting.mixed_fit import MixedFit, fit_mixed
+    from forestlib.fitting.mixed.fit import MixedFit, fit_mixed
+    from forestlib.fitting.one_species.estimate import StandEstimate, estimate_stand
     from forestlib.inputs.estate import read_estate
     from forestlib.matrix import MatrixAnalysis, analyse, keyfitz_delta, project
     from forestlib.mixed import CuttingPlan, MixedModel, optimal_cutting
@@ -34,5 +34,5 @@ if TYPE_CHECKING:
     from forestlib.sweeps.function import Sweep, sweep
     from forestlib.treelist.reader import read_trees
 
-sys.meta_path.insert(0, _imports.OldPaths())
+sys.meta_path.insert(0, _imports.OldNames())
 __getattr__, __dir__, __all__ = _imports.on_demand(__name__)

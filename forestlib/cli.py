@@ -244,18 +244,18 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _assign(options: argparse.Namespace) -> None:
-    from forestlib.coursework.marking.kernel import Limits
+    from forestlib.coursework.marking.kernel import KernelLimits
     from forestlib.coursework.setting.assign import assign
 
-    limits = Limits(options.time_limit, options.memory_limit)
+    limits = KernelLimits(options.time_limit, options.memory_limit)
     course = options.chapter, options.students, options.seed, options.out
     print(*assign(*course, options.id_column, options.workers, limits), sep="\n")
 
 
 def _grade(options: argparse.Namespace) -> None:
     from forestlib.coursework.marking.grade import grade
-    from forestlib.coursework.marking.kernel import Limits
+    from forestlib.coursework.marking.kernel import KernelLimits
 
-    limits = Limits(options.time_limit, options.memory_limit)
+    limits = KernelLimits(options.time_limit, options.memory_limit)
     platform = options.students, options.column
     print(*grade(options.course, options.submissions, options.workers, limits, *platform), sep="\n")

@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 import forestlib as fl
-from forestlib.fitting.crowding import classes_for
-from forestlib.fitting.hindcast import credible, growth_scores
-from forestlib.fitting.observations import Observations
-from forestlib.fitting.priors import typical
+from forestlib.fitting.mixed.competition import classes_for
+from forestlib.fitting.mixed.observations import Observations
+from forestlib.fitting.mixed.priors import typical
+from forestlib.fitting.mixed.validation import credible, growth_scores
 from forestlib.survey.surveys import link_surveys
 
 DRAWS = 15

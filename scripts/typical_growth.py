@@ -2,7 +2,7 @@
 
     python scripts/typical_growth.py FOLDER FILE[:PLOT_AREA] FILE[:PLOT_AREA] ...
 
-It writes FOLDER/typical.csv, which belongs in forestlib/fitting/, and FOLDER/without_FILE for each forest.
+It writes FOLDER/typical.csv, which belongs in forestlib/fitting/mixed/, and FOLDER/without_FILE for each forest.
 
 The table is the prior that the forests' own fits would move no further on average: each round fits every forest
 from it, and shifts it by the mean of what they changed. So each forest counts alike, however many trees it has.
@@ -17,11 +17,11 @@ import pandas as pd
 from scipy import stats
 
 import forestlib as fl
-from forestlib.fitting.crowding import classes_for
-from forestlib.fitting.learning import Learner
-from forestlib.fitting.observations import Observations
-from forestlib.fitting.priors import Typical, from_typical, traits_of
-from forestlib.fitting.uncertainty import WIDE
+from forestlib.fitting.mixed.competition import classes_for
+from forestlib.fitting.mixed.observations import Observations
+from forestlib.fitting.mixed.posterior import Estimator
+from forestlib.fitting.mixed.prediction_error import Z_95
+from forestlib.fitting.mixed.priors import Typical, from_typical, traits_of
 from forestlib.species import KINDS
 from forestlib.survey.surveys import link_surveys
 
@@ -54,7 +54,7 @@ def read(argument):
 
 def learn(table, seen):
     source = replace(from_typical(Typical(table), seen, {}), held=("d",))
-    return Learner(seen, source, len(seen.names), ())(np.ones(len(seen.size), dtype=bool))
+    return Estimator(seen, source, len(seen.names), ())(np.ones(len(seen.size), dtype=bool))
 
 
 def changes(fitted, terms, count):
@@ -149,7 +149,7 @@ def main():
     given.folder.mkdir(parents=True, exist_ok=True)
     for name, (table, misses) in (tables | {"typical": (fit_table(forests.values()), scores)}).items():
         # So few forests tell the spread poorly, and Student's t allows for that.
-        spread = np.sqrt(np.mean(np.log(misses["ratio"]) ** 2)) * stats.t.ppf(0.975, len(misses)) / WIDE
+        spread = np.sqrt(np.mean(np.log(misses["ratio"]) ** 2)) * stats.t.ppf(0.975, len(misses)) / Z_95
         table["forests", "spread"] = spread
         table.to_csv(given.folder / f"{name}.csv", float_format="%.4g")
     print(f"The spread of the logarithm of a forest's growth is {spread:.2f}.")

@@ -4,14 +4,16 @@ import ast
 import importlib
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 from forestlib._imports import MOVED
+from forestlib._renamed import RENAMED
 
 PACKAGE = Path(__file__).parents[1] / "forestlib"
-PARTS = ["_imports", "wording", "progress", "checks", "units", "result", "matrix"]
+PARTS = ["_renamed", "_imports", "wording", "progress", "checks", "units", "result", "matrix"]
 PARTS += ["disturbance", "finance", "linear"]
 PARTS += [
     "stand",
@@ -71,3 +73,22 @@ def test_a_package_offers_the_names_that_it_imports_on_demand(package):
     module = importlib.import_module(package)
     assert len(module.__all__) > 15 and not {"TYPE_CHECKING", "_imports"} & set(module.__all__)
     assert all(hasattr(module, name) for name in module.__all__)
+
+
+@pytest.mark.parametrize(("old", "new"), [item for item in RENAMED.items() if ":" in item[0]])
+def test_old_name_gives_the_new_thing(old, new):
+    path, _, name = old.partition(":")
+    module = importlib.import_module(path)
+    if "." in name:
+        owner = getattr(module, name.partition(".")[0])
+        assert hasattr(owner, new) or new in owner.__dataclass_fields__
+        return
+    home, _, new = new.rpartition(":")
+    assert name not in vars(module)
+    assert getattr(module, name) is getattr(importlib.import_module(home or path), new)
+
+
+def test_each_class_name_means_one_thing():
+    trees = [ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")]
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert not [name for name, count in names.items() if count > 1]

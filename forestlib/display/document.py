@@ -52,7 +52,7 @@ class Document(Page):
         return str(self._counts[kind])
 
 
-class Draft(Document):
+class StoredDocument(Document):
     """A `Document` that keeps its parts, to show them in a notebook or to write them as files."""
 
     def __init__(self) -> None:

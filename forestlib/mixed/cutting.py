@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from forestlib import checks
 from forestlib.checks import Floats, InputError
-from forestlib.mixed.limits import Limit
+from forestlib.mixed.constraints import Constraint
 from forestlib.mixed.model import MixedModel
 from forestlib.mixed.problem import CuttingPlan, CuttingProblem
-from forestlib.mixed.search import LIGHT, Found, Search
+from forestlib.mixed.search import LIGHT, Search, Solution
 from forestlib.wording import listing
 
 
@@ -33,7 +33,7 @@ def optimal_cutting(
     standing_values: ArrayLike = 0.0,
     final_values: ArrayLike = 0.0,
     allowed: ArrayLike = True,
-    limits: Sequence[Limit] = (),
+    limits: Sequence[Constraint] = (),
     start: ArrayLike | None = None,
     starts: int = 3,
     tolerance: float = 1e-6,
@@ -53,7 +53,7 @@ def optimal_cutting(
     - `standing_values`: what a stem earns in each step that it stands, paid at the step's start.
     - `final_values`: what a stem is worth at the horizon.
     - `allowed`: false for each cut, species and class that must be left alone.
-    - `limits`: any other floors, as `Limit`.
+    - `limits`: any other floors, as `Constraint`.
 
     `min_stock` and the values of `min_species` may be lists, with one value a cut. If no plan is found that
     keeps one of these two, it is eased to what the uncut stand holds, and the plan's `notes` say so.
@@ -66,11 +66,11 @@ def optimal_cutting(
     """
     areas, named = model.classes.basal_areas, []
     if min_basal_area is not None:
-        named.append(Limit("min_basal_area", "cut", areas, min_basal_area))
+        named.append(Constraint("min_basal_area", "cut", areas, min_basal_area))
     if max_cut is not None:
-        named.append(Limit("max_cut", "share", areas, 1 - checks.probability("max_cut", max_cut)))
+        named.append(Constraint("max_cut", "share", areas, 1 - checks.probability("max_cut", max_cut)))
     if min_stock is not None:
-        named.append(Limit("min_stock", "before", areas if volumes is None else volumes, min_stock))
+        named.append(Constraint("min_stock", "before", areas if volumes is None else volumes, min_stock))
     if not isinstance(min_species, Mapping | None):
         raise InputError(
             f"min_species is {min_species!r}, but it pairs species with basal areas. Give "
@@ -78,7 +78,7 @@ def optimal_cutting(
         )
     for name, least in (min_species or {}).items():
         own = np.array(model.species) == checks.choice("species", name, model.species)
-        named.append(Limit(f"min_species for {name}", "after", np.outer(own, areas), least))
+        named.append(Constraint(f"min_species for {name}", "after", np.outer(own, areas), least))
     problem = CuttingProblem(
         model,
         stems,
@@ -151,7 +151,7 @@ def tidy(problem: CuttingProblem, plan: CuttingPlan) -> CuttingPlan:
     return neat if found.npv >= 0.998 * plan.npv and neat.income.min() >= 0 else plan
 
 
-def sketch(problem: CuttingProblem, near: Found | None, tolerance: float) -> Found:
+def sketch(problem: CuttingProblem, near: Solution | None, tolerance: float) -> Solution:
     """`Search.estimate`, from the shares and limits' prices of a `near` problem with other dates, if any."""
     search = Search(problem, tolerance)
     if near is None:
@@ -161,11 +161,11 @@ def sketch(problem: CuttingProblem, near: Found | None, tolerance: float) -> Fou
     return search.estimate(near.shares[nearest], prices)
 
 
-def _npv(found: Found) -> float:
+def _npv(found: Solution) -> float:
     return found.npv
 
 
-def _climb(search: Search, start: Floats | float, limit_prices: Floats | None) -> Found:
+def _climb(search: Search, start: Floats | float, limit_prices: Floats | None) -> Solution:
     found = search.climb(start, search.problem.allowed, limit_prices)
     return _skip_small_cuts(search, found) if search.problem.fixed_cost else found
 
@@ -197,17 +197,17 @@ def _within_reach(search: Search, given: list[Floats]) -> tuple[Search, list[Flo
     return search, given, notes
 
 
-def _made(found: Found) -> tuple[NDArray[np.bool_], Floats]:
+def _made(found: Solution) -> tuple[NDArray[np.bool_], Floats]:
     """Which cuts take anything, and what each brings before its fixed cost."""
     harvest = found.problem.run(found.shares).harvest
     return harvest.sum(axis=(1, 2)) > 0, (harvest * found.problem.prices).sum(axis=(1, 2))
 
 
-def _only(search: Search, found: Found, cuts: NDArray[np.bool_]) -> Found:
+def _only(search: Search, found: Solution, cuts: NDArray[np.bool_]) -> Solution:
     return search.climb(found.shares, search.problem.allowed & cuts[:, None, None], found.multipliers)
 
 
-def _skip_small_cuts(search: Search, found: Found) -> Found:
+def _skip_small_cuts(search: Search, found: Solution) -> Solution:
     """Drop the cuts that do not earn their fixed cost, and let the others take up their trees."""
     problem = search.problem
     while True:
@@ -224,7 +224,7 @@ def _skip_small_cuts(search: Search, found: Found) -> Found:
         found = fewer
 
 
-def _merge_cuts(search: Search, best: Found) -> Found:
+def _merge_cuts(search: Search, best: Solution) -> Solution:
     """Try every second date, every third and so on, and then each early cut dropped or moved by one date."""
     problem, dates = search.problem, np.arange(len(best.shares))
     rough, made = Search(problem, max(search.tolerance, 1e-4)), _made(best)[0]

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from forestlib import checks
 from forestlib.checks import Floats
+from forestlib.mixed.constraints import Constraint
 from forestlib.mixed.cutting import refine, sketch, tidy
-from forestlib.mixed.limits import Limit
 from forestlib.mixed.model import MixedModel
 from forestlib.mixed.problem import CuttingPlan, CuttingProblem
-from forestlib.mixed.search import LIGHT, Found, Search
+from forestlib.mixed.search import LIGHT, Search, Solution
 
 GOALS = ("sustain", "income")
 CYCLES = (10, 15, 20, 30)  # years
@@ -83,8 +83,8 @@ class Planner:
         second = round((timing.wait or timing.cycle) / step)
         dates = np.append(0, np.arange(second, last, round(timing.cycle / step)))
         limits = [
-            Limit("max_cut", "share", self.areas, 1 - self.max_cut),
-            Limit("min_basal_area", "cut", self.areas, self.min_basal_area),
+            Constraint("max_cut", "share", self.areas, 1 - self.max_cut),
+            Constraint("min_basal_area", "cut", self.areas, self.min_basal_area),
         ]
         if goal == "sustain":
             volume = (self.uncut * self.volumes).sum(axis=(1, 2))
@@ -92,14 +92,14 @@ class Planner:
             # A hair less than asked, so that rounding cannot put the uncut forest itself below a share of 1.
             volume, areas = (np.minimum(each, each[0]) * (1 - 1e-12) for each in (volume, areas))
             least = self.keep_volume * volume[[*dates[1:], last]]
-            limits.append(Limit("keep_volume", "before", self.volumes, least))
+            limits.append(Constraint("keep_volume", "before", self.volumes, least))
             for name, which, share in (
                 ("keep_species", self.main, self.keep_species),
                 ("keep_rare", self.rare, self.keep_rare),
             ):
                 for i in np.flatnonzero(which & (share > 0)):
                     own = self.areas * (np.arange(len(self.areas)) == i)[:, None]
-                    limits.append(Limit(name, "after", own, share * areas[dates, i]))
+                    limits.append(Constraint(name, "after", own, share * areas[dates, i]))
         due = (dates > 0) | (timing.wait == 0)
         problem = CuttingProblem(
             self.model,
@@ -134,7 +134,7 @@ class Planner:
         nearest. Only those that come close to the best are worked out. A stand with little to give may wait.
         """
         checks.choice("goal", goal, GOALS)
-        tried: dict[Timing, Found] = {}
+        tried: dict[Timing, Solution] = {}
         plans: dict[Timing, CuttingPlan] = {}
 
         def value(timing: Timing) -> float:

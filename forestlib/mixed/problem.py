@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from forestlib import checks
 from forestlib.checks import Floats, InputError
-from forestlib.mixed.limits import Limit, Limits, spread
+from forestlib.mixed.constraints import Constraint, Constraints, spread
 from forestlib.mixed.model import MixedModel
 from forestlib.result import Result
 from forestlib.wording import counted
@@ -82,7 +82,7 @@ class CuttingPlan(Result):
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Trajectory:
     """The stands that a series of cuts leads to; time is the first axis."""
 
     shares: Floats
@@ -118,7 +118,7 @@ class CuttingProblem:
         standing_values: ArrayLike = 0.0,
         final_values: ArrayLike = 0.0,
         allowed: ArrayLike = True,
-        limits: Sequence[Limit] = (),
+        limits: Sequence[Constraint] = (),
         delay: float | None = None,
     ) -> None:
         self.model, self.stems = model, model.check(stems)
@@ -144,7 +144,7 @@ class CuttingProblem:
         """Shares that are felled whatever is chosen. They belong where no cut is `allowed`."""
         self.most: Floats = np.ones(model.shape)
         """The largest share of each species and class that a search may fell at one cut."""
-        self.limits = Limits(limits, len(self.years), model.shape)
+        self.limits = Constraints(limits, len(self.years), model.shape)
         factors = (1 + self.interest) ** -(model.step * np.arange(self.steps + 1.0))
         self.discount = factors[self.cut_steps]
         standing = each("standing_values", standing_values, (self.steps, *model.shape), "step, ")
@@ -159,7 +159,7 @@ class CuttingProblem:
         counts = stand.sum(axis=-2, keepdims=True)
         return 1 - np.minimum(np.maximum(self.retain - counts @ self._higher, 0) / (counts + 1e-200), 1)
 
-    def run(self, shares: Floats, restrain: bool = False) -> Run:
+    def run(self, shares: Floats, restrain: bool = False) -> Trajectory:
         """Follow the stand through `shares`, of shape (cut, ..., species, class).
 
         With `restrain`, a cut that would cross a limit is made smaller.
@@ -179,24 +179,24 @@ class CuttingProblem:
                 path.append(stand)
                 stand = forward(stand)
         whole = np.array([*path, stand])
-        return Run(shares, np.array([*before, stand]), whole[self.cut_steps], whole)
+        return Trajectory(shares, np.array([*before, stand]), whole[self.cut_steps], whole)
 
-    def worth(self, run: Run) -> Floats:
+    def worth(self, run: Trajectory) -> Floats:
         """The present value of `run`, before fixed costs."""
         felled = np.einsum("t...sk,tsk->...", run.harvest, self.felling)
         return felled + np.einsum("t...sk,tsk->...", run.path, self.holding)
 
-    def npv(self, run: Run) -> Floats:
+    def npv(self, run: Trajectory) -> Floats:
         """The present value of `run`."""
         cuts = (run.before[:-1] > run.after).any(axis=(-2, -1))
         return self.worth(run) - self.fixed_cost * np.tensordot(self.discount, cuts, 1)
 
-    def slack(self, run: Run) -> tuple[Floats, Floats]:
-        """`Limits.slack` for the stands of `run`."""
+    def slack(self, run: Trajectory) -> tuple[Floats, Floats]:
+        """`Constraints.slack` for the stands of `run`."""
         before, after = run.before.reshape(len(run.before), -1), run.after.reshape(len(run.after), -1)
         return self.limits.slack(before, after)
 
-    def adjoint(self, run: Run, multipliers: Floats | None = None) -> tuple[Floats, Floats]:
+    def adjoint(self, run: Trajectory, multipliers: Floats | None = None) -> tuple[Floats, Floats]:
         """The gradient of `worth` in the shares, and the present value of a tree left at each cut.
 
         One pass from the horizon back to today carries the value of a standing tree through each step and

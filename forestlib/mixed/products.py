@@ -78,6 +78,11 @@ def board_feet(diameter: Floats, height: Floats, conifer: ArrayLike, log_rule: s
     return total * is_sawtimber(diameter, conifer)
 
 
+def tree_carbon(stem_volume: ArrayLike, density: ArrayLike) -> Floats:
+    """The carbon (t) of a whole tree, from its `stem_volume` with bark (m³) and its wood's basic `density` (t/m³)."""
+    return np.asarray(stem_volume) * np.asarray(density) * WHOLE_TREE * CARBON
+
+
 def carbon_per_volume(density: ArrayLike) -> Floats:
     """The carbon (t) of a whole tree for each m³ of its stem, from its wood's dry `density` (t/m³)."""
-    return np.asarray(density) * WHOLE_STEM * WHOLE_TREE * CARBON
+    return tree_carbon(WHOLE_STEM, density)

@@ -7,17 +7,17 @@ import numpy as np
 
 from forestlib.checks import Floats
 from forestlib.finance import discount_factor, perpetual_value
+from forestlib.mixed.constraints import Constraint
 from forestlib.mixed.cutting import refine, sketch
-from forestlib.mixed.limits import Limit
 from forestlib.mixed.planning import ROUGH, SKETCH, Planner
 from forestlib.mixed.problem import CuttingPlan, CuttingProblem
-from forestlib.mixed.search import Found
+from forestlib.mixed.search import Solution
 
 LONGEST = 150  # years until the felling
 
 
 @dataclass(frozen=True, eq=False)
-class Felling:
+class ClearFelling:
     """The best thinnings of a stand, and its clear-felling, which is the last cut of the `plan`."""
 
     problem: CuttingProblem
@@ -30,10 +30,10 @@ class Felling:
 
 
 @dataclass(frozen=True, eq=False)
-class Planting:
+class BareLand:
     """A rotation that starts on bare land. Its `felling` counts years from the end of the `delay`."""
 
-    felling: Felling
+    felling: ClearFelling
     delay: float
     """The years until the young trees reach the model's first class."""
     cost: float
@@ -57,8 +57,8 @@ def felling_problem(planner: Planner, cycle: float, year: float) -> CuttingProbl
     dates = np.append(0, np.arange(second, last + 1, every))
     thinning = (dates < last) & ((dates == 0) | (dates >= every))
     limits = [
-        Limit("max_cut", "share", planner.areas, thinning * (1 - planner.max_cut)),
-        Limit("min_basal_area", "cut", planner.areas, thinning * planner.min_basal_area),
+        Constraint("max_cut", "share", planner.areas, thinning * (1 - planner.max_cut)),
+        Constraint("min_basal_area", "cut", planner.areas, thinning * planner.min_basal_area),
     ]
     problem = CuttingProblem(
         planner.model,
@@ -77,14 +77,14 @@ def felling_problem(planner: Planner, cycle: float, year: float) -> CuttingProbl
     return problem
 
 
-def best_felling(planner: Planner, cycle: float, worth: Callable[[float, float], float]) -> Felling:
+def best_felling(planner: Planner, cycle: float, worth: Callable[[float, float], float]) -> ClearFelling:
     """The felling of greatest `worth`, a function of its year and of the present value of all its timber.
 
     Dates are tried every ten years or so until the worth has fallen twice, and then half way between.
     """
     step = planner.model.step
     stride = step * max(round(5 / step), 1)
-    tried: dict[float, Found] = {}
+    tried: dict[float, Solution] = {}
 
     def value(year: float) -> float:
         if year not in tried:
@@ -103,11 +103,13 @@ def best_felling(planner: Planner, cycle: float, worth: Callable[[float, float],
     fellings = []
     for year in sorted(years, key=value)[-2:]:
         found = tried[year]
-        fellings.append(Felling(found.problem, refine(found.problem, found.shares, found.multipliers, ROUGH)))
+        fellings.append(
+            ClearFelling(found.problem, refine(found.problem, found.shares, found.multipliers, ROUGH))
+        )
     return max(fellings, key=lambda felling: worth(felling.year, felling.plan.npv))
 
 
-def fell_standing(planner: Planner, cycle: float, land_value: float) -> Felling:
+def fell_standing(planner: Planner, cycle: float, land_value: float) -> ClearFelling:
     """The best felling of the planner's stand, after which bare land is worth `land_value`."""
 
     def worth(year: float, timber: float) -> float:
@@ -116,7 +118,7 @@ def fell_standing(planner: Planner, cycle: float, land_value: float) -> Felling:
     return best_felling(planner, cycle, worth)
 
 
-def plant(planner: Planner, young: Floats, cycle: float, delay: float, cost: float) -> Planting:
+def plant(planner: Planner, young: Floats, cycle: float, delay: float, cost: float) -> BareLand:
     """The best rotation of a stand that costs `cost` to plant, and is the stems `young` after `delay` years."""
 
     def land_value(year: float, timber: float) -> float:
@@ -124,4 +126,4 @@ def plant(planner: Planner, young: Floats, cycle: float, delay: float, cost: flo
         return float(perpetual_value(once, planner.interest, delay + year))
 
     felling = best_felling(replace(planner, stems=young, retain=0), cycle, land_value)
-    return Planting(felling, delay, cost, land_value(felling.year, felling.plan.npv))
+    return BareLand(felling, delay, cost, land_value(felling.year, felling.plan.npv))

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forestlib.checks import Floats
-from forestlib.mixed.problem import CuttingProblem, Run
+from forestlib.mixed.problem import CuttingProblem, Trajectory
 
 LIGHT = 0.1  # a search that knows no better starts from this share of every class
 ROUNDS = 200
@@ -25,7 +25,7 @@ TRACE = 1e-6  # stems/ha: a cut of fewer is none
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class Solution:
     """Where a climb ended."""
 
     problem: CuttingProblem
@@ -87,7 +87,7 @@ class Search:
 
     def climb(
         self, start: Floats | float, allowed: NDArray[np.bool_], multipliers: Floats | None = None
-    ) -> Found:
+    ) -> Solution:
         """The best cuts near `start`, with none but those `allowed`."""
         problem, ends = self.problem, []
         for run, prices, settled in self._rounds(start, allowed, multipliers):
@@ -101,7 +101,7 @@ class Search:
                     break
         return max(ends or [self.mend(run.shares, prices, run=run)], key=lambda end: end.npv)
 
-    def estimate(self, start: Floats | float, multipliers: Floats | None = None) -> Found:
+    def estimate(self, start: Floats | float, multipliers: Floats | None = None) -> Solution:
         """What a climb would reach, in a part of its time. The cuts may still miss their limits a little.
 
         Charging them for that at the limits' prices gives a value whose error is of the second order.
@@ -113,18 +113,18 @@ class Search:
                 break
         revenue = (run.harvest * problem.prices).sum(axis=(1, 2))
         fixed = problem.discount @ np.clip(revenue, 0, problem.fixed_cost)  # a smaller cut would be skipped
-        return Found(problem, run.shares, self._lagrangian(run, prices) - fixed, prices)
+        return Solution(problem, run.shares, self._lagrangian(run, prices) - fixed, prices)
 
-    def _room(self, run: Run) -> Floats:
+    def _room(self, run: Trajectory) -> Floats:
         """How far the stands lie above each floor and its margin."""
         return self.problem.slack(run)[0] - self.margin
 
-    def _lagrangian(self, run: Run, multipliers: Floats) -> float:
+    def _lagrangian(self, run: Trajectory, multipliers: Floats) -> float:
         return float(self.problem.worth(run) + (multipliers * self._room(run)).sum())
 
     def _rounds(
         self, start: Floats | float, allowed: NDArray[np.bool_], multipliers: Floats | None
-    ) -> Iterator[tuple[Run, Floats, bool]]:
+    ) -> Iterator[tuple[Trajectory, Floats, bool]]:
         """After each round: the cuts, the limits' prices, and whether the value has settled."""
         problem, most, curvature = self.problem, self.problem.most * allowed, Curvature()
         multipliers = np.zeros(self.sizes.shape) if multipliers is None else multipliers
@@ -143,14 +143,14 @@ class Search:
             stubborn = (missed > self.accuracy / 2) & (missed > earlier / 2)
             penalty = np.where(stubborn, 1.3 * penalty, penalty)
 
-    def augmented(self, run: Run, multipliers: Floats, penalty: Floats) -> tuple[float, Floats]:
+    def augmented(self, run: Trajectory, multipliers: Floats, penalty: Floats) -> tuple[float, Floats]:
         """The augmented Lagrangian, and how hard each limit pulls."""
         pull = np.maximum(multipliers - penalty * self._room(run), 0)
         return float(self.problem.worth(run) - ((pull**2 - multipliers**2) / (2 * penalty)).sum()), pull
 
     def _round(
-        self, run: Run, most: Floats, multipliers: Floats, penalty: Floats, curvature: Curvature
-    ) -> Run:
+        self, run: Trajectory, most: Floats, multipliers: Floats, penalty: Floats, curvature: Curvature
+    ) -> Trajectory:
         problem = self.problem
         value, pull = self.augmented(run, multipliers, penalty)
         gradient, left = problem.adjoint(run, pull)
@@ -177,8 +177,12 @@ class Search:
         return run
 
     def mend(
-        self, shares: Floats, multipliers: Floats | None = None, tries: int = 200, run: Run | None = None
-    ) -> Found:
+        self,
+        shares: Floats,
+        multipliers: Floats | None = None,
+        tries: int = 200,
+        run: Trajectory | None = None,
+    ) -> Solution:
         """`shares`, made smaller until they keep every limit exactly. Their `run` saves one simulation."""
         problem, limits = self.problem, self.problem.limits
         multipliers = np.zeros(self.sizes.shape) if multipliers is None else multipliers
@@ -186,13 +190,13 @@ class Search:
         run = run or (problem.run(shares) if shares.any() else self.uncut)
         slight = run.harvest.sum(axis=(1, 2)) < TRACE
         if not limits.names and not shares[slight].any():
-            return Found(problem, shares, float(problem.npv(run)), multipliers)
+            return Solution(problem, shares, float(problem.npv(run)), multipliers)
         shares, times = shares * ~slight[:, None, None], np.zeros(len(shares), dtype=int)
         for _ in range(tries):
             run = problem.run(shares, restrain=True)
             missed = -problem.slack(run)[0] / self.sizes
             if missed.max(initial=0) <= 1e-10:
-                return Found(problem, run.shares, float(problem.npv(run)), multipliers)
+                return Solution(problem, run.shares, float(problem.npv(run)), multipliers)
             cut, limit = np.argwhere(missed > 1e-10)[0]
             shares, tried = run.shares, times[cut]
             if not shares[: cut + 1].any():
@@ -202,4 +206,4 @@ class Search:
             less = min(max(2 * missed[cut, limit], 1e-4) * 2.0**tried, 1)
             shares[max(cut - tried, 0) : cut + 1] *= 1 - less * counted
             times[cut] += 1
-        return Found(problem, shares, -np.inf, multipliers)
+        return Solution(problem, shares, -np.inf, multipliers)

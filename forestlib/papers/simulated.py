@@ -5,7 +5,7 @@ import pandas as pd
 
 from forestlib import checks
 from forestlib.checks import Floats
-from forestlib.fitting.crowding import places
+from forestlib.fitting.mixed.competition import places
 from forestlib.mixed import MixedModel
 from forestlib.papers import bollandsas2008, pine
 from forestlib.stand.classes import tree_basal_area

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from forestlib.display import PALETTE, label, panels
 from forestlib.mixed.planning import SHOWN
+from forestlib.plan.intervals import sawtooth
 from forestlib.plan.marking import size_numbers
-from forestlib.plan.ranges import sawtooth
 from forestlib.plan.stock import total
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ import numpy as np
 
 from forestlib import checks
 from forestlib.checks import InputError
-from forestlib.fitting.crowding import classes_for
-from forestlib.fitting.groups import MAIN_SPECIES, group_species
-from forestlib.fitting.mixed_fit import MixedFit, fit_mixed, why_no_fit
+from forestlib.fitting.mixed.competition import classes_for
+from forestlib.fitting.mixed.fit import MixedFit, fit_mixed, why_no_fit
+from forestlib.fitting.mixed.groups import MAIN_SPECIES, group_species
 from forestlib.inputs.inventory import Inventory
 from forestlib.mixed import MixedModel
 from forestlib.papers import bollandsas2008
@@ -25,7 +25,7 @@ _NAMES["trees"] = "growth_from"
 
 
 @dataclass(frozen=True, eq=False)
-class Lender:
+class DonorPlots:
     """Other remeasured plots, from which a stand borrows its growth."""
 
     name: str
@@ -35,7 +35,7 @@ class Lender:
 
 
 @dataclass(frozen=True, eq=False)
-class Growth:
+class StandGrowth:
     """The stand's model, and the species and classes in which it counts trees."""
 
     terms: GrowthTerms
@@ -48,7 +48,7 @@ class Growth:
     """None if nothing says how the trees grow."""
     obstacle: str = ""
     """Why the stand's own trees do not, as a clause."""
-    lender: Lender | None = None
+    lender: DonorPlots | None = None
     plots: Collection[str] = field(default_factory=tuple)
     """The names of the stand's plots."""
 
@@ -64,7 +64,7 @@ class Growth:
         fits = [self.fit, self.lender and self.lender.fit]
         return min((fit.basal_area_range[0] for fit in fits if fit and fit.remeasured), default=0.0)
 
-    def with_increment(self, growth_of: Callable[[MixedModel], float]) -> "Growth":
+    def with_increment(self, growth_of: Callable[[MixedModel], float]) -> "StandGrowth":
         """This growth, scaled to the stand's known increment. `growth_of` gives the increment of a model."""
         assert self.fit and self.terms.increment
         ratio = self.terms.increment / growth_of(self.fit.model)
@@ -88,13 +88,13 @@ class Growth:
         return float(outside["stems"] @ tree_basal_area(outside["dbh_cm"]) / stand.areas.sum())
 
 
-def find_growth(stand: Stand, terms: GrowthTerms, apart: Collection[str], cycle: float | None) -> Growth:
+def find_growth(stand: Stand, terms: GrowthTerms, apart: Collection[str], cycle: float | None) -> StandGrowth:
     """The growth of `stand`, in steps that divide `cycle`. The species in `apart` join no group."""
     obstacle = why_no_fit(stand.everything)
     if obstacle and not (terms.growth_from or terms.increment):
         return _without_growth(stand, terms, apart, obstacle)
     step = 5 if cycle is None else cycle / np.ceil(cycle / 5)
-    lender: Lender | None = None
+    lender: DonorPlots | None = None
     prior: MixedFit | MixedModel | Literal["typical"] = "typical"
     theirs: Collection[str] = ()
     if isinstance(terms.growth_from, Path):
@@ -111,20 +111,20 @@ def find_growth(stand: Stand, terms: GrowthTerms, apart: Collection[str], cycle:
     if cycle is not None:
         checks.periods("cycle", cycle, fit.model.step)
     plots = stand.surveys.records["plot"].unique() if "plot" in stand.surveys.records else ()
-    return Growth(
+    return StandGrowth(
         terms, fit.model.species, fit.groups, fit.model.classes, fit, obstacle, lender, tuple(plots)
     )
 
 
-def _without_growth(stand: Stand, terms: GrowthTerms, apart: Collection[str], obstacle: str) -> Growth:
+def _without_growth(stand: Stand, terms: GrowthTerms, apart: Collection[str], obstacle: str) -> StandGrowth:
     labels, areas = list(stand.areas.index), stand.areas.to_numpy()
     numbers, kinds = group_species(labels, areas, np.zeros(len(areas)), MAIN_SPECIES, apart)
     groups = {name: kinds[number] for name, number in zip(labels, numbers, strict=True)}
     classes = classes_for(stand.surveys.threshold, stand.trees["dbh_cm"].max())
-    return Growth(terms, tuple(kinds), groups, classes, obstacle=obstacle)
+    return StandGrowth(terms, tuple(kinds), groups, classes, obstacle=obstacle)
 
 
-def _lender(stand: Stand, terms: GrowthTerms, path: Path) -> Lender:
+def _lender(stand: Stand, terms: GrowthTerms, path: Path) -> DonorPlots:
     inventory = Inventory(
         path,
         terms.growth_plot_area,
@@ -144,4 +144,4 @@ def _lender(stand: Stand, terms: GrowthTerms, path: Path) -> Lender:
             f"growth_from is {path.name}, but it shows no growth, because {obstacle}. Give plots whose trees were "
             "measured twice, or typical."
         )
-    return Lender(path.name, fit_mixed(surveys, main_species=30), guessed)
+    return DonorPlots(path.name, fit_mixed(surveys, main_species=30), guessed)

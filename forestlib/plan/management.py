@@ -16,22 +16,34 @@ from forestlib.checks import InputError
 from forestlib.inputs.inventory import Inventory
 from forestlib.mixed import CuttingPlan
 from forestlib.plan import marking, schedule
-from forestlib.plan.growth import Growth, find_growth
+from forestlib.plan.alternatives import Alternatives, find_rivals
+from forestlib.plan.development import Development
+from forestlib.plan.growth import StandGrowth, find_growth
+from forestlib.plan.intervals import PlanIntervals, find_ranges, first_cuts
 from forestlib.plan.market import Buyer, Market, appraise, find_buyer
-from forestlib.plan.outlook import Outlook
-from forestlib.plan.ranges import Ranges, find_ranges, first_cuts
-from forestlib.plan.rivals import Rivals, find_rivals
-from forestlib.plan.search import Course, Forester
+from forestlib.plan.search import Optimiser, Regime
 from forestlib.plan.stand import Stand, read_stand
 from forestlib.plan.stock import take_stock
 from forestlib.plan.terms import GrowthTerms, MarketTerms, Rules, StandTerms
 from forestlib.result import Result
 
 if TYPE_CHECKING:
-    from forestlib.display.document import Draft
+    from forestlib.display.document import StoredDocument
 
 GROUPS = Inventory, StandTerms, GrowthTerms, MarketTerms, Rules
-PARAMETERS = [item.name for group in GROUPS for item in fields(group) if item.name != "names"]
+PLAN_PARAMETERS = [item.name for group in GROUPS for item in fields(group) if item.name != "names"]
+# Copies of the chapter from release ff91d5a look each of these up among their own, so this list must not grow.
+_ADDED = [
+    "species_codes",
+    "sawlog_from",
+    "sawlog_top",
+    "pulp_top",
+    "mortality",
+    "stand_age",
+    "prescription",
+    "keep_value",
+]
+PARAMETERS = [name for name in PLAN_PARAMETERS if name not in _ADDED]
 _GROUP = re.compile(r"others( \(group\))?$")
 
 
@@ -44,7 +56,7 @@ def plan_harvest(
     reads them alike: `plot_area` may be 0.04 or "0.1 acre". Without `trees` the stand is a simulated one.
     """
     for name in parameters:
-        checks.choice("parameter", name, PARAMETERS)
+        checks.choice("parameter", name, PLAN_PARAMETERS)
 
     terms, source, rules = (terms_of(group, parameters) for group in (MarketTerms, GrowthTerms, Rules))
     with terms.shown_in.in_use():
@@ -61,7 +73,7 @@ def plan_harvest(
         progress.report("Searching for the best cuts")
         known = [*stand.areas.index, *growth.kinds]
         freed = [stand.find(name, dict.fromkeys(known), "free_species") for name in rules.free_species]
-        forester = Forester(growth.model, market, rules, freed)
+        forester = Optimiser(growth.model, market, rules, freed)
         return ManagementPlan(stand, growth, market, rules, (forester, forester.best(rules.goal)))
 
 
@@ -91,10 +103,10 @@ class ManagementPlan(Result):
     """
 
     stand: Stand
-    growth: Growth
+    growth: StandGrowth
     market: Market
     rules: Rules
-    _decided: tuple[Forester, Course] | None = field(default=None)
+    _decided: tuple[Optimiser, Regime] | None = field(default=None)
 
     @property
     def has_cuts(self) -> bool:
@@ -102,7 +114,7 @@ class ManagementPlan(Result):
         return self._decided is not None
 
     @property
-    def _decision(self) -> tuple[Forester, Course]:
+    def _decision(self) -> tuple[Optimiser, Regime]:
         if self._decided is None:
             raise InputError(
                 f"There is no plan, because nothing says how fast the trees grow: {self.growth.obstacle}. Give "
@@ -111,12 +123,12 @@ class ManagementPlan(Result):
         return self._decided
 
     @property
-    def forester(self) -> Forester:
+    def forester(self) -> Optimiser:
         """The model, the market and the limits, with each default worked out."""
         return self._decision[0]
 
     @property
-    def course(self) -> Course:
+    def course(self) -> Regime:
         """The chosen cuts and their timing."""
         return self._decision[1]
 
@@ -152,12 +164,12 @@ class ManagementPlan(Result):
         return marking.by_product(self.marked, self.market).reset_index()
 
     @cached_property
-    def outlook(self) -> Outlook:
+    def outlook(self) -> Development:
         """What the cuts do to the stand."""
-        return Outlook(self.stand, *self._decision)
+        return Development(self.stand, *self._decision)
 
     @cached_property
-    def rivals(self) -> Rivals:
+    def rivals(self) -> Alternatives:
         """The plan beside no cuts, a diameter limit, the other goal and, if the stand is even-aged, a rotation."""
         progress.report("Comparing other plans")
         return find_rivals(*self._decision, self.stand.even_aged)
@@ -176,7 +188,7 @@ class ManagementPlan(Result):
         return self.forester.planner.simple_rule(self.rules.goal, self.course.timing, self.course.found, 0)
 
     @cached_property
-    def ranges(self) -> Ranges:
+    def ranges(self) -> PlanIntervals:
         """The ranges of the volume, the first cut and the value: the error of the plots, the model and the years."""
         progress.report("Drawing the ranges")
         course = self.course if self.has_cuts else None
@@ -207,7 +219,7 @@ class ManagementPlan(Result):
                 table.loc[name, ["low", "high"]] = bounds
         return table
 
-    def _report(self, template: str = "report") -> "Draft":
+    def _report(self, template: str = "report") -> "StoredDocument":
         # The report loads matplotlib, which a plan alone does not need.
         from forestlib.plan.report import write_report
 

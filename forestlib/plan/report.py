@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from forestlib import progress
-from forestlib.display.document import Draft
-from forestlib.fitting.crowding import ALL_TREES
-from forestlib.fitting.hindcast import DESIGNS
+from forestlib.display.document import StoredDocument
+from forestlib.fitting.mixed.competition import ALL_TREES
+from forestlib.fitting.mixed.validation import DESIGNS
 from forestlib.mixed import planning, products
 from forestlib.papers.bollandsas2008 import NET_PRICES
-from forestlib.plan import figures, marking, outlook, ranges, schedule
+from forestlib.plan import development, figures, intervals, marking, schedule
 from forestlib.plan.stock import total
 from forestlib.units import INCH, KINDS, METRIC, Units
 from forestlib.wording import counted, listing
@@ -35,12 +35,12 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.filters |= {"percent": "{:.0%}".format, "as": format}
 _TEMPLATES.globals |= {"counted": counted, "listing": listing, "total": total, "np": np, "pd": pd}
 _TEMPLATES.globals |= {"ALL_TREES": ALL_TREES, "DESIGNS": DESIGNS, "NET_PRICES": NET_PRICES}
-_TEMPLATES.globals |= {"SHOWN": planning.SHOWN, "NOISE": planning.NOISE, "SAME": ranges.SAME}
-_TEMPLATES.globals |= {"SLENDER": outlook.SLENDER, "products": products}
+_TEMPLATES.globals |= {"SHOWN": planning.SHOWN, "NOISE": planning.NOISE, "SAME": intervals.SAME}
+_TEMPLATES.globals |= {"SLENDER": development.SLENDER, "products": products}
 _TEMPLATES.globals |= {"figures": figures, "marking": marking, "schedule": schedule}
 
 
-def write_report(plan: "ManagementPlan", template: str) -> Draft:
+def write_report(plan: "ManagementPlan", template: str) -> StoredDocument:
     """The part of the report that `template` names."""
     units, stock = plan.market.terms.shown_in, plan.market.stock
     with units.in_use(), mpl.rc_context():
@@ -55,7 +55,7 @@ def write_report(plan: "ManagementPlan", template: str) -> Draft:
     return report
 
 
-class Report(Draft):
+class Report(StoredDocument):
     """A document in the owner's units. A method with a `caller` takes its text from a template's call block."""
 
     def __init__(self, plan: "ManagementPlan") -> None:

@@ -6,27 +6,27 @@ import numpy as np
 import pandas as pd
 
 from forestlib.checks import Floats
-from forestlib.fitting.crowding import ALL_TREES
+from forestlib.fitting.mixed.competition import ALL_TREES
 from forestlib.plan.market import Market
 from forestlib.plan.marking import by_product, poor_first, size_numbers
-from forestlib.plan.search import Course, Forester
+from forestlib.plan.search import Optimiser, Regime
 from forestlib.plan.stand import Stand
 from forestlib.plan.stock import total
 
 
-def _years(course: Course) -> Floats:
+def _years(course: Regime) -> Floats:
     years = course.cuts.years[: course.shown]
     return years.round().astype(int) if np.allclose(years, years.round()) else years
 
 
-def _stands(forester: Forester, course: Course) -> dict[str, Floats]:
+def _stands(forester: Optimiser, course: Regime) -> dict[str, Floats]:
     """The stand before each cut shown, after it, and in that year if it had never been cut."""
     steps = np.round(_years(course) / forester.model.step).astype(int)
     before, after = course.cuts.stems[: course.shown], course.cuts.remaining[: course.shown]
     return {"before": before, "after": after, "uncut": forester.planner.uncut[steps]}
 
 
-def by_cut(stand: Stand, forester: Forester, course: Course) -> pd.DataFrame:
+def by_cut(stand: Stand, forester: Optimiser, course: Regime) -> pd.DataFrame:
     """A row for each cut shown. Sawtimber is in board feet if there is a log rule."""
     stock, market, stands = forester.stock, forester.market, _stands(forester, course)
     felled = course.cuts.harvest[: course.shown] * stock.volumes
@@ -50,7 +50,7 @@ def by_cut(stand: Stand, forester: Forester, course: Course) -> pd.DataFrame:
     return table.assign(calendar_year=start + table["year"]) if start else table
 
 
-def by_species(stand: Stand, forester: Forester, course: Course) -> pd.DataFrame:
+def by_species(stand: Stand, forester: Optimiser, course: Regime) -> pd.DataFrame:
     """A row for each cut shown and each of the model's species and groups."""
     stock, stands = forester.stock, _stands(forester, course)
     areas = {f"basal_area_{key}": (each * stock.areas).sum(axis=2).ravel() for key, each in stands.items()}

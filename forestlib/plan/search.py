@@ -10,7 +10,7 @@ from forestlib.finance import discount_factor
 from forestlib.mixed import CuttingPlan, CuttingProblem, MixedModel
 from forestlib.mixed.cutting import tidy
 from forestlib.mixed.planning import CYCLES, FINE, ROUGH, SHOWN, Planner, Timing
-from forestlib.mixed.rotation import Felling, Planting, fell_standing, plant
+from forestlib.mixed.rotation import BareLand, ClearFelling, fell_standing, plant
 from forestlib.plan.market import Market
 from forestlib.plan.marking import poor_first
 from forestlib.plan.stock import Stock, total
@@ -21,7 +21,7 @@ PLANTED_AREA = 15  # m²/ha: the most that a planted stand holds in the model's 
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class Regime:
     """One way to treat the stand."""
 
     cuts: CuttingPlan
@@ -52,7 +52,7 @@ class Course:
 
 
 @dataclass(frozen=True, eq=False)
-class Forester:
+class Optimiser:
     """Finds the courses for one stock, market and set of rules."""
 
     model: MixedModel
@@ -97,7 +97,7 @@ class Forester:
         """The years between cuts to try."""
         return CYCLES if self.rules.cycle is None else (self.rules.cycle,)
 
-    def best(self, goal: str, exact: bool = True) -> Course:
+    def best(self, goal: str, exact: bool = True) -> Regime:
         """The most valuable course for `goal`. One that is only a rival need not be `exact`."""
         if goal == "rotation":
             return self.rotation(self.planner)
@@ -108,9 +108,9 @@ class Forester:
         change = course.cuts.npv - values[timing.cycle]
         return replace(course, cycles={cycle: value + change for cycle, value in values.items()})
 
-    def course(self, goal: str | None, timing: Timing, found: CuttingPlan) -> Course:
+    def course(self, goal: str | None, timing: Timing, found: CuttingPlan) -> Regime:
         """The cuts `found` for that `goal` and `timing`, as a course."""
-        return Course(self._as_marked(found), timing, self.planner.problem(goal, timing), found)
+        return Regime(self._as_marked(found), timing, self.planner.problem(goal, timing), found)
 
     def _as_marked(self, plan: CuttingPlan) -> CuttingPlan:
         """`plan`, whose cut today takes the poor stems first. The good ones that stay are sold at the next cut."""
@@ -125,7 +125,7 @@ class Forester:
         return replace(plan, income=plan.income + change, npv=plan.npv + float(worth))
 
     @cached_property
-    def planting(self) -> Planting:
+    def planting(self) -> BareLand:
         """The best rotation on bare land, of the kinds that make the stand today."""
         model, interest = self.model, self.planner.interest
         if interest < LEAST_INTEREST:
@@ -149,17 +149,17 @@ class Forester:
         given = self.market.terms.land_value
         return self.planting.land_value if given is None else given
 
-    def rotation(self, planner: Planner) -> Course:
+    def rotation(self, planner: Planner) -> Regime:
         """Thin the `planner`'s stand, fell it at the best time, and plant again."""
         felling = fell_standing(planner, self.cycles[0], self.land_value)
         found = tidy(felling.problem, felling.plan)
         cuts = _replanted(replace(felling, plan=self._as_marked(found)), self.planting, planner.horizon)
         land = self.land_value * float(discount_factor(planner.interest, felling.year))
         cuts = replace(cuts, npv=cuts.npv + land)
-        return Course(cuts, Timing(self.cycles[0]), felling.problem, found, felling_year=felling.year)
+        return Regime(cuts, Timing(self.cycles[0]), felling.problem, found, felling_year=felling.year)
 
 
-def _replanted(first: Felling, planting: Planting, horizon: float) -> CuttingPlan:
+def _replanted(first: ClearFelling, planting: BareLand, horizon: float) -> CuttingPlan:
     """The `first` felling's plan, and the rotations that follow it up to `horizon`. Each felling pays a planting."""
     plan, young, model = first.plan, planting.felling.plan, first.plan.model
     years, stems, harvest, income = [plan.years], [plan.stems], [plan.harvest], [plan.income.copy()]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from forestlib.checks import Floats, InputError
-from forestlib.fitting.crowding import species_names, standing
+from forestlib.fitting.mixed.competition import species_names, standing
 from forestlib.inputs.inventory import Inventory, Reading
 from forestlib.mixed.timber import VolumeCurve, fit_volumes
 from forestlib.papers import bollandsas2008, simulated

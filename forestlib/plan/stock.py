@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from forestlib.checks import Floats, InputError
-from forestlib.fitting.crowding import tally
+from forestlib.fitting.mixed.competition import tally
 from forestlib.mixed import MixedModel
 from forestlib.mixed.products import carbon_per_volume
-from forestlib.plan.growth import Growth
+from forestlib.plan.growth import StandGrowth
 from forestlib.plan.stand import Stand
 from forestlib.stand.classes import DiameterClasses, tree_basal_area
 from forestlib.units import show
@@ -88,7 +88,7 @@ class Stock:
         return {kind: species for kind, species in self.members.items() if species != [kind]}
 
 
-def take_stock(stand: Stand, growth: Growth) -> Stock:
+def take_stock(stand: Stand, growth: StandGrowth) -> Stock:
     """The trees of `stand` in the kinds and classes of its `growth`, as they are in the year of the plan."""
     kinds, classes, plots = pd.Index(growth.kinds, name="species"), growth.classes, stand.surveys.plots
     counted = stand.trees["dbh_cm"] >= classes.start - 1e-9
@@ -143,7 +143,7 @@ def years_since(stand: Stand) -> Floats:
     return year - stand.measured
 
 
-def _mixture(trees: pd.DataFrame, growth: Growth) -> pd.DataFrame:
+def _mixture(trees: pd.DataFrame, growth: StandGrowth) -> pd.DataFrame:
     areas = (trees["stems"] * tree_basal_area(trees["dbh_cm"])).groupby(trees["species"]).sum()
     # A kind that stands nowhere today may still seed in. It is an even mixture of its species.
     groups = {kind: kind for kind in growth.kinds if kind not in growth.groups.values()} | dict(growth.groups)

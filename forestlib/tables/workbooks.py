@@ -33,7 +33,7 @@ _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 Merged = tuple[int, int, int]  # the first row, the last row and the column of a merged cell, from 0
 
 
-class Page(NamedTuple):
+class Worksheet(NamedTuple):
     """One sheet. `formats` is false if a cell shown as 15% may arrive as 0.15."""
 
     title: str
@@ -48,7 +48,7 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", _SQLITE))
 
 
-def pages(content: bytes, name: str) -> list[Page]:
+def pages(content: bytes, name: str) -> list[Worksheet]:
     """The sheets of the workbook in `content`. A damaged one raises whatever its reader does."""
     if content.startswith(_SQLITE):
         return _database_pages(content)
@@ -79,7 +79,7 @@ def pages(content: bytes, name: str) -> list[Page]:
     return found
 
 
-def _plain_pages(content: bytes, formats: bool) -> list[Page]:
+def _plain_pages(content: bytes, formats: bool) -> list[Worksheet]:
     import python_calamine as calamine
 
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
@@ -94,7 +94,9 @@ def _plain_pages(content: bytes, formats: bool) -> list[Page]:
 
     visible = calamine.SheetVisibleEnum.Visible
     return [
-        Page(one.name, one.visible == visible, partial(rows, one.name), formats, partial(merged, one.name))
+        Worksheet(
+            one.name, one.visible == visible, partial(rows, one.name), formats, partial(merged, one.name)
+        )
         for one in book.sheets_metadata
         if one.typ == calamine.SheetTypeEnum.WorkSheet
     ]
@@ -126,7 +128,7 @@ def _merged_in_ods(xml: bytes) -> dict[str, list[Merged]]:
     return found
 
 
-def _database_pages(content: bytes) -> list[Page]:
+def _database_pages(content: bytes) -> list[Worksheet]:
     def query(statement: str) -> Iterator[list[str]]:
         with closing(sqlite3.connect(":memory:")) as database:
             # These two bytes would ask for a write-ahead log, which a copy in memory cannot have.
@@ -139,10 +141,12 @@ def _database_pages(content: bytes) -> list[Page]:
     _, *tables = query(
         "SELECT name, replace(name, char(34), char(34, 34)) FROM sqlite_master WHERE type = 'table'"
     )
-    return [Page(title, True, partial(query, f'SELECT * FROM "{quoted}"'), True) for title, quoted in tables]
+    return [
+        Worksheet(title, True, partial(query, f'SELECT * FROM "{quoted}"'), True) for title, quoted in tables
+    ]
 
 
-def _formatted_pages(content: bytes, zeros: bool) -> list[Page]:
+def _formatted_pages(content: bytes, zeros: bool) -> list[Worksheet]:
     import openpyxl
 
     with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
@@ -165,7 +169,8 @@ def _formatted_pages(content: bytes, zeros: bool) -> list[Page]:
                 yield list(map(text, *pair))
 
     return [
-        Page(s.title, s.sheet_state == "visible", partial(rows, s.title), True) for s in values.worksheets
+        Worksheet(s.title, s.sheet_state == "visible", partial(rows, s.title), True)
+        for s in values.worksheets
     ]
 
 

@@ -8,7 +8,7 @@ from markdown_it import MarkdownIt
 from matplotlib.figure import Figure
 
 from forestlib.display import euros, from_rows, label, listing, magnitude, percent, plain, sentences, span
-from forestlib.display.document import Draft
+from forestlib.display.document import StoredDocument
 from forestlib.display.tables import table_html
 from forestlib.display.text import to_csv
 
@@ -75,7 +75,7 @@ def test_sentences_leave_out_what_does_not_apply():
 
 
 def test_a_tables_headings_are_for_the_page_and_its_download_keeps_every_column():
-    page, frame = Draft(), from_rows({"pine": (1234.56, 0.25)}, "species", ["npv", "share"])
+    page, frame = StoredDocument(), from_rows({"pine": (1234.56, 0.25)}, "species", ["npv", "share"])
     columns = {"npv": (("Value", "€/ha"), ",.0f"), "absent": (("Value", "€"), "")}
     page.table("values", frame, "Values.", columns=columns, index="Tree")
     assert Read(page.html()).texts[2:-1] == ["Tree", "Value", "€/ha", "pine", "1,235"]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import forestlib as fl
-from forestlib.fitting.assumptions import broken_assumptions
+from forestlib.fitting.one_species.assumptions import broken_assumptions
 from forestlib.papers import pine, simulated
 from forestlib.survey.surveys import link_surveys
 

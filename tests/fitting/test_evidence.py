@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import forestlib as fl
-from forestlib.fitting.crowding import places
-from forestlib.fitting.observations import Observations
+from forestlib.fitting.mixed.competition import places
+from forestlib.fitting.mixed.observations import Observations
 from forestlib.mixed import Regression
 from forestlib.papers import bollandsas2008, simulated
 from forestlib.survey.surveys import link_surveys

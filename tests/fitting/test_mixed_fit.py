@@ -8,8 +8,8 @@ import pytest
 from scipy.optimize import minimize
 
 import forestlib as fl
-from forestlib.fitting.glm import Prior, Term, fit_glm
-from forestlib.fitting.priors import SELF_THINNING
+from forestlib.fitting.mixed.glm import Prior, Term, fit_glm
+from forestlib.fitting.mixed.priors import SELF_THINNING
 from forestlib.mixed import Regression
 from forestlib.papers import bollandsas2008, simulated
 

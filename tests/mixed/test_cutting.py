@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import forestlib as fl
-from forestlib.mixed import CuttingProblem, Limit, Regression
+from forestlib.mixed import Constraint, CuttingProblem, Regression
 from forestlib.mixed.search import Search
 from forestlib.papers import bollandsas2008
 
@@ -35,10 +35,10 @@ def best(**options):
 @pytest.mark.parametrize("model", [MODEL, LIKE_A_FIT, replace(MODEL, increment=MODEL.increment.times(3))])
 def test_the_gradient_matches_finite_differences(model):
     limits = [
-        Limit("stock", "before", VOLUMES, 150),
-        Limit("floor", "cut", AREAS, 15),
-        Limit("share", "share", AREAS, 0.7),
-        Limit("pine", "after", np.outer([0, 1, 0, 0], AREAS), 2),
+        Constraint("stock", "before", VOLUMES, 150),
+        Constraint("floor", "cut", AREAS, 15),
+        Constraint("share", "share", AREAS, 0.7),
+        Constraint("pine", "after", np.outer([0, 1, 0, 0], AREAS), 2),
     ]
     values = {"standing_values": 2 * VOLUMES, "final_values": PRICES / 2}
     problem = CuttingProblem(model, STAND, PRICES, 0.02, 10, 25, retain=7, limits=limits, **values)

@@ -6,7 +6,7 @@ import pytest
 import forestlib as fl
 from forestlib.inputs.inventory import Inventory
 from forestlib.inputs.parameters import parameters_of
-from forestlib.plan.management import GROUPS, PARAMETERS
+from forestlib.plan.management import GROUPS, PLAN_PARAMETERS
 from forestlib.plan.stand import gini, read_stand
 from forestlib.plan.terms import StandTerms
 from forestlib.publish.chapters import load_chapter
@@ -18,7 +18,7 @@ def stand_of(trees, **terms):
 
 def test_the_call_has_the_chapters_parameters_with_their_defaults_and_units():
     chapter = load_chapter("harvest_plan").parameters
-    assert sorted(chapter) == sorted(PARAMETERS)
+    assert sorted(chapter) == sorted(PLAN_PARAMETERS)
     for group in GROUPS:
         for item in (item for item in fields(group) if item.name in chapter):
             default = item.default_factory() if item.default is MISSING else item.default

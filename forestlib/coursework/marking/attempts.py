@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from nbformat import NotebookNode
 from nbgrader.utils import is_solution
 
-from forestlib.coursework.marking.kernel import Limits, Outcome
+from forestlib.coursework.marking.kernel import CellOutcome, KernelLimits
 from forestlib.coursework.marking.marks import (
     Mark,
     Script,
@@ -19,7 +19,7 @@ from forestlib.coursework.marking.marks import (
 )
 from forestlib.coursework.marking.merge import Merged
 from forestlib.coursework.marking.submissions import runnable
-from forestlib.coursework.setting.assignment import Question, grade_id, is_check
+from forestlib.coursework.setting.assignment import MarkedQuestion, grade_id, is_check
 from forestlib.coursework.setting.statements import statements
 from forestlib.wording import listing
 
@@ -37,9 +37,9 @@ class Marked:
     final: bool
 
 
-def mark_notebook(merged: Merged, script: Script, limits: Limits) -> Marked:
+def mark_notebook(merged: Merged, script: Script, limits: KernelLimits) -> Marked:
     """Run the notebook as it was written and, while points are lost, in the teacher's order and with repairs."""
-    stopped: dict[str, Outcome] = {}
+    stopped: dict[str, CellOutcome] = {}
     accidents: dict[str, str] = {}
 
     def attempt(cells: list[NotebookNode]) -> dict[str, Mark]:
@@ -82,7 +82,7 @@ def _lost(found: dict[str, Mark]) -> set[str]:
 
 
 def _with_repairs(
-    cells: list[NotebookNode], wrong: dict[str, Question], stopped: dict[str, Outcome]
+    cells: list[NotebookNode], wrong: dict[str, MarkedQuestion], stopped: dict[str, CellOutcome]
 ) -> tuple[list[NotebookNode], dict[str, list[str]]]:
     """`cells` with the key's answer after each `wrong` one, and for each check the repairs that can help it.
 
@@ -109,7 +109,7 @@ def _with_repairs(
 
 
 def _doubts(
-    failed: list[Mark], merged: Merged, script: Script, limits: Limits, stopped: dict[str, Outcome]
+    failed: list[Mark], merged: Merged, script: Script, limits: KernelLimits, stopped: dict[str, CellOutcome]
 ) -> list[str]:
     """A flag for the checks that failed on a name or an import here, but not in the student's own notebook."""
     places = [n for n, cell in enumerate(merged.own) if cell.kind == "code"]

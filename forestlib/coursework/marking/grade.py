@@ -11,11 +11,11 @@ from tqdm import tqdm
 
 from forestlib.checks import InputError
 from forestlib.coursework.marking.attempts import mark_notebook
-from forestlib.coursework.marking.kernel import Limits, count_workers, in_parallel
+from forestlib.coursework.marking.kernel import KernelLimits, count_workers, in_parallel
 from forestlib.coursework.marking.marks import Mark, script_for
 from forestlib.coursework.marking.merge import Merged, merge
 from forestlib.coursework.marking.pages import OVERVIEW, READER, feedback_name, pages
-from forestlib.coursework.marking.results import RESULTS, Result, read_results, results_record
+from forestlib.coursework.marking.results import RESULTS, StudentResult, read_results, results_record
 from forestlib.coursework.marking.submissions import Submission, collect
 from forestlib.coursework.marking.written import CHANGED, WRITTEN, Rows, read_written, row_key, update_written
 from forestlib.coursework.platforms.exports import EXPORT, Export, export_of, read_export, upload, with_column
@@ -36,7 +36,7 @@ def grade(
     folder: Path,
     submissions: Path,
     workers: int | None = None,
-    limits: Limits | None = None,
+    limits: KernelLimits | None = None,
     class_list: FilePath | None = None,
     column: str | None = None,
 ) -> list[str]:
@@ -44,7 +44,7 @@ def grade(
 
     `class_list` is a newer export from the platform, and `column` the one of its columns that takes the marks.
     """
-    course, within = read_course(folder), limits or Limits()
+    course, within = read_course(folder), limits or KernelLimits()
     if folder.resolve().is_relative_to(submissions.resolve()):
         raise InputError(
             f"{submissions} holds the course itself, with its keys. Give submissions their own folder."
@@ -68,7 +68,7 @@ def grade(
     earlier = read_results(folder)
     owned, strays = collect(submissions, course)
 
-    def job(variant: Variant) -> Result:
+    def job(variant: Variant) -> StudentResult:
         result = _mark(course, variant, owned.get(variant.code, []), earlier.get(variant.code), within)
         bar.update()
         return result
@@ -144,8 +144,12 @@ def _with_export(
 
 
 def _mark(
-    course: Course, variant: Variant, files: list[Submission], earlier: Result | None, limits: Limits
-) -> Result:
+    course: Course,
+    variant: Variant,
+    files: list[Submission],
+    earlier: StudentResult | None,
+    limits: KernelLimits,
+) -> StudentResult:
     assignment = course.assignment
     usable = [(file, merge(assignment, variant, file.cells)) for file in files if not file.problem]
     stands = earlier and (earlier.status == "marked" or earlier.file and not files)
@@ -154,7 +158,11 @@ def _mark(
         return replace(earlier, flags=list(dict.fromkeys([*earlier.flags, kept])))
     if not usable:
         nothing = [Mark(grade_id(cell), check_title(cell), 0, points(cell), "") for cell in assignment.checks]
-        return Result(files[0].problem, nothing, files[0].file) if files else Result("missing", nothing)
+        return (
+            StudentResult(files[0].problem, nothing, files[0].file)
+            if files
+            else StudentResult("missing", nothing)
+        )
 
     def rank(pair: tuple[Submission, Merged]) -> tuple[object, ...]:
         file, merged = pair
@@ -170,7 +178,7 @@ def _mark(
     modules = {Path(other.file).name: other.module for other in files if other.module}
     work = METHOD, assignment.text, variant.values, variant.unseen, file.cells, modules, limits
     checksum = hashlib.sha256(repr(work).encode()).hexdigest()
-    result = Result("marked", [], file.file, merged.answers, notes + merged.notes, flags, checksum)
+    result = StudentResult("marked", [], file.file, merged.answers, notes + merged.notes, flags, checksum)
     if earlier and earlier.checksum == checksum:
         return replace(result, marks=earlier.marks, doubts=earlier.doubts)
     marked = mark_notebook(merged, script_for(assignment, variant, modules), limits)
@@ -180,7 +188,7 @@ def _mark(
     return replace(result, marks=marked.marks, notes=notes, doubts=marked.flags, checksum=checksum)
 
 
-def _row(course: Course, variant: Variant, result: Result, written: Rows) -> dict[str, Any]:
+def _row(course: Course, variant: Variant, result: StudentResult, written: Rows) -> dict[str, Any]:
     """A student's row of the gradebook. The total stays empty until every written answer has a mark."""
     mine = [written[row_key(variant.code, grade_id(question))] for question in course.assignment.written]
     auto, auto_max = sum(m.score for m in result.marks), sum(m.points for m in result.marks)

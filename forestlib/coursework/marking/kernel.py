@@ -28,7 +28,7 @@ U = TypeVar("U")
 
 
 @dataclass(frozen=True)
-class Limits:
+class KernelLimits:
     """The `seconds` that one cell may take, and the `megabytes` that a notebook may hold."""
 
     seconds: float = 30
@@ -41,7 +41,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CellOutcome:
     """What a cell did. `error` is empty if it ran; `fatal` says that the kernel is gone.
 
     Of a check that failed, `follows` names the earlier wrong answers that alone are to blame. Of a key's check,
@@ -58,12 +58,12 @@ class Outcome:
 class Kernel(NotebookClient):
     """A client that runs one cell at a time, and ends its kernel at a limit. Get one from `start_kernel`."""
 
-    limits: Limits
+    limits: KernelLimits
     process: psutil.Process
     deadline = math.inf
     stopped = ""
 
-    def run(self, source: str, seconds: float) -> Outcome:
+    def run(self, source: str, seconds: float) -> CellOutcome:
         """Run `source` for at most `seconds`."""
         cell, reply = v4.new_code_cell(source), {"status": "ok"}
         self.on_cell_executed = lambda execute_reply, **_: reply.update(execute_reply["content"])
@@ -77,9 +77,9 @@ class Kernel(NotebookClient):
         except DeadKernelError:
             crashed = True
         if self.stopped or crashed:
-            return Outcome(self.stopped or "The code crashed Python, or made it exit.", fatal=True)
+            return CellOutcome(self.stopped or "The code crashed Python, or made it exit.", fatal=True)
         error = "" if reply["status"] == "ok" else f"{reply.get('ename')}: {reply.get('evalue')}"
-        return Outcome(error[:600].encode(errors="replace").decode(), cell.outputs)
+        return CellOutcome(error[:600].encode(errors="replace").decode(), cell.outputs)
 
     def output(self, outs: list[NotebookNode], msg: dict[str, Any], *place: Any) -> Any:
         """Keep only the first outputs of a cell, and its result."""
@@ -114,7 +114,7 @@ class Kernel(NotebookClient):
 
 
 @contextmanager
-def start_kernel(limits: Limits) -> Iterator[Kernel]:
+def start_kernel(limits: KernelLimits) -> Iterator[Kernel]:
     """A new kernel in an empty folder, which is deleted afterwards."""
     if limits.cancelled.is_set():
         raise KeyboardInterrupt
@@ -148,7 +148,7 @@ def count_workers(workers: int | None) -> int:
     return min(os.cpu_count() or 1, 8) if workers is None else checks.whole("workers", workers, 1, 256)
 
 
-def in_parallel(job: Callable[[T], U], items: Sequence[T], workers: int, limits: Limits) -> list[U]:
+def in_parallel(job: Callable[[T], U], items: Sequence[T], workers: int, limits: KernelLimits) -> list[U]:
     """`job` for each item. A failure or Ctrl-C ends every kernel that runs under `limits`."""
     with ThreadPoolExecutor(workers) as pool:
         futures = [pool.submit(job, item) for item in items]

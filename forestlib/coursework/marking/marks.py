@@ -10,10 +10,10 @@ from nbgrader.utils import get_partial_grade, is_solution
 
 from forestlib.checks import InputError
 from forestlib.coursework.marking.in_kernel import HERE
-from forestlib.coursework.marking.kernel import Kernel, Limits, Outcome, start_kernel
+from forestlib.coursework.marking.kernel import CellOutcome, Kernel, KernelLimits, start_kernel
 from forestlib.coursework.setting.assignment import (
     Assignment,
-    Question,
+    MarkedQuestion,
     check_title,
     grade_id,
     is_check,
@@ -43,7 +43,7 @@ class Script:
     """The teacher's side of one variant. `files` are a student's own modules, and None for a key."""
 
     set_up: list[str]
-    questions: list[Question]
+    questions: list[MarkedQuestion]
     unseen: int
     files: dict[str, str] | None = None
 
@@ -77,7 +77,7 @@ def followed(answers: list[str]) -> str:
 
 
 def run_cells(
-    kernel: Kernel, cells: list[NotebookNode], script: Script, outcomes: dict[int, Outcome]
+    kernel: Kernel, cells: list[NotebookNode], script: Script, outcomes: dict[int, CellOutcome]
 ) -> bool:
     """Run `cells` into `outcomes`, except those that ended an earlier kernel. Says if it reached the end."""
     questions = [asdict(question) for question in script.questions]
@@ -89,7 +89,7 @@ def run_cells(
         )
     restarts = sum(outcome.fatal for outcome in outcomes.values())
     for i, cell in enumerate(cells):
-        left_out = outcomes.get(i, Outcome()).fatal or (is_added(cell) and restarts >= MAX_RESTARTS)
+        left_out = outcomes.get(i, CellOutcome()).fatal or (is_added(cell) and restarts >= MAX_RESTARTS)
         if cell.cell_type != "code" or left_out:
             continue
         if is_check(cell):
@@ -103,8 +103,8 @@ def run_cells(
 
 
 def run_to_end(
-    cells: list[NotebookNode], script: Script, limits: Limits, stopped: dict[str, Outcome]
-) -> dict[int, Outcome]:
+    cells: list[NotebookNode], script: Script, limits: KernelLimits, stopped: dict[str, CellOutcome]
+) -> dict[int, CellOutcome]:
     """The outcome of each code cell. When one ends the kernel, a new kernel runs all but that one.
 
     `stopped` holds such cells by their source, so that no later run of this notebook waits for them again.
@@ -117,11 +117,11 @@ def run_to_end(
                 return outcomes
 
 
-def marks(cells: list[NotebookNode], outcomes: dict[int, Outcome]) -> list[Mark]:
+def marks(cells: list[NotebookNode], outcomes: dict[int, CellOutcome]) -> list[Mark]:
     """The mark of each check among `cells`."""
     found, cause = [], ""
     for i, cell in enumerate(cells):
-        outcome = outcomes.get(i, Outcome("It was not run."))
+        outcome = outcomes.get(i, CellOutcome("It was not run."))
         if is_solution(cell) and cell.cell_type == "code":
             cause = outcome.error if cell.source else "NotImplementedError"
         if is_check(cell):
@@ -134,7 +134,7 @@ def _call(method: str, check: NotebookNode) -> str:
     return f"{HERE}.marker.{method}({grade_id(check)!r})"
 
 
-def _check(kernel: Kernel, cell: NotebookNode, is_key: bool) -> Outcome:
+def _check(kernel: Kernel, cell: NotebookNode, is_key: bool) -> CellOutcome:
     seconds = kernel.limits.seconds
     outcome = kernel.run(_call("check", cell), seconds)
     if is_key and not outcome.error:
@@ -148,11 +148,11 @@ def _check(kernel: Kernel, cell: NotebookNode, is_key: bool) -> Outcome:
     return outcome
 
 
-def _result(outcome: Outcome) -> Any:
+def _result(outcome: CellOutcome) -> Any:
     return next((output for output in outcome.outputs if output.output_type == "execute_result"), None)
 
 
-def _judge(outcome: Outcome, most: float, cause: str) -> tuple[float, str]:
+def _judge(outcome: CellOutcome, most: float, cause: str) -> tuple[float, str]:
     """`cause` is the error of the last answer cell, which explains a name that is missing."""
     if outcome.follows:
         return most, followed(outcome.follows)

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 
 from forestlib.coursework.marking.marks import NOT_ANSWERED, Mark
-from forestlib.coursework.marking.results import Result
+from forestlib.coursework.marking.results import StudentResult
 from forestlib.coursework.marking.written import Rows, row_key
 from forestlib.coursework.setting.assignment import check_title, grade_id, points
 from forestlib.coursework.setting.course import Course, Variant
@@ -30,7 +30,7 @@ def feedback_name(variant: Variant) -> str:
 
 
 def pages(
-    course: Course, results: dict[str, Result], written: Rows, rows: list[dict[str, Any]]
+    course: Course, results: dict[str, StudentResult], written: Rows, rows: list[dict[str, Any]]
 ) -> dict[str, bytes]:
     """Every page, by its path. `rows` are the gradebook's."""
     text = resources.files(__package__).joinpath("pages.html.j2").read_text(encoding="utf-8")
@@ -63,7 +63,10 @@ def mistake(mark: Mark) -> str:
 
 
 def _overview(
-    course: Course, results: dict[str, Result], questions: list[dict[str, Any]], rows: list[dict[str, Any]]
+    course: Course,
+    results: dict[str, StudentResult],
+    questions: list[dict[str, Any]],
+    rows: list[dict[str, Any]],
 ) -> dict[str, Any]:
     """The figures of the class page. Only marked notebooks count: an absence is no mistake."""
     marked = [variant for variant in course.variants if results[variant.code].status == "marked"]

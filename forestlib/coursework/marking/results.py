@@ -11,7 +11,7 @@ RESULTS = "results.json"
 
 
 @dataclass(frozen=True)
-class Result:
+class StudentResult:
     """What became of one student's work. The student sees `notes`; only the teacher sees `flags` and `doubts`."""
 
     status: str
@@ -26,18 +26,18 @@ class Result:
     """The flags that came of running the notebook, and so last as long as its marks."""
 
 
-def read_results(folder: Path) -> dict[str, Result]:
+def read_results(folder: Path) -> dict[str, StudentResult]:
     """The results of the last run, by the code of each variant."""
 
-    def build(record: dict[str, Any]) -> dict[str, Result]:
+    def build(record: dict[str, Any]) -> dict[str, StudentResult]:
         return {
-            code: Result(**result | {"marks": [Mark(**mark) for mark in result["marks"]]})
+            code: StudentResult(**result | {"marks": [Mark(**mark) for mark in result["marks"]]})
             for code, result in record["results"].items()
         }
 
     return from_json(folder / RESULTS, build) if (folder / RESULTS).exists() else {}
 
 
-def results_record(results: dict[str, Result]) -> bytes:
+def results_record(results: dict[str, StudentResult]) -> bytes:
     """The content of ``results.json``."""
     return to_json({"results": {code: asdict(result) for code, result in results.items()}})

@@ -15,9 +15,9 @@ from tqdm import tqdm
 
 from forestlib.checks import InputError
 from forestlib.coursework.marking.kernel import (
+    CellOutcome,
     Kernel,
-    Limits,
-    Outcome,
+    KernelLimits,
     count_workers,
     in_parallel,
     start_kernel,
@@ -61,7 +61,7 @@ def assign(
     out: Path,
     id_column: str | None = None,
     workers: int | None = None,
-    limits: Limits | None = None,
+    limits: KernelLimits | None = None,
 ) -> list[str]:
     """Write the course `out`, or add the students that it lacks. Returns what to tell the teacher.
 
@@ -104,7 +104,7 @@ def assign(
     for name in records:
         check_folder(out, name, [name])
     files = {path("release", v): _bytes(v.notebook(assignment, blank=True), source) for v in releases}
-    worked = _work_keys(assignment, keys, source, count_workers(workers), limits or Limits(), notes)
+    worked = _work_keys(assignment, keys, source, count_workers(workers), limits or KernelLimits(), notes)
     if files := files | {path("keys", v): worked[v.code] for v in keys}:
         write_folder(out, owner, files)
     for name, content in records.items():
@@ -178,7 +178,7 @@ def _work_keys(
     variants: list[Variant],
     source: str,
     workers: int,
-    limits: Limits,
+    limits: KernelLimits,
     notes: list[str],
 ) -> dict[str, bytes]:
     """The executed key of each variant. Keys are the teacher's own code, so many can share a kernel."""
@@ -200,8 +200,8 @@ def _work_keys(
 
 def _run(
     kernel: Kernel, assignment: Assignment, notebook: NotebookNode, variant: Variant
-) -> dict[int, Outcome]:
-    outcomes: dict[int, Outcome] = {}
+) -> dict[int, CellOutcome]:
+    outcomes: dict[int, CellOutcome] = {}
     kernel.run("%reset -f", kernel.limits.seconds)
     run_cells(kernel, notebook.cells, script_for(assignment, variant), outcomes)
     return outcomes

@@ -62,7 +62,7 @@ def draw(secret: bytes, *labels: str) -> int:
 
 
 @dataclass(frozen=True)
-class Question:
+class MarkedQuestion:
     """A `check`, the `answers` that it is the first to test, and the `key`'s code since the check before."""
 
     id: str
@@ -112,7 +112,7 @@ class Assignment:
         return notebook
 
     @cached_property
-    def questions(self) -> list[Question]:
+    def questions(self) -> list[MarkedQuestion]:
         """Each check, in order."""
         found, begun = [], False
         key: list[str] = []
@@ -122,7 +122,7 @@ class Assignment:
             code = statements(cell.source) if cell.cell_type == "code" else []
             if is_check(cell):
                 answers = untested & read(code) - bound(code)
-                found.append(Question(grade_id(cell), cell.source, sorted(answers), key))
+                found.append(MarkedQuestion(grade_id(cell), cell.source, sorted(answers), key))
                 key, untested = [], untested - answers
             elif code and begun:
                 key.append(cell.source)

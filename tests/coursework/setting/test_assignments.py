@@ -11,7 +11,7 @@ from nbgrader.utils import is_solution
 
 import forestlib as fl
 from forestlib.coursework import expect
-from forestlib.coursework.marking.kernel import Outcome
+from forestlib.coursework.marking.kernel import CellOutcome
 from forestlib.coursework.marking.marks import marks
 from forestlib.coursework.platforms.roster import Student
 from forestlib.coursework.setting.assign import draw_variant, stretch
@@ -35,9 +35,9 @@ def lost(name, edits=(), blank=False):
             source = source.replace(old, pending.pop(old))
         try:
             exec(source if cell.cell_type == "code" else "", namespace)
-            outcomes[i] = Outcome()
+            outcomes[i] = CellOutcome()
         except Exception as error:
-            outcomes[i] = Outcome(f"{type(error).__name__}: {error}")
+            outcomes[i] = CellOutcome(f"{type(error).__name__}: {error}")
     assert not pending
     return {mark.id: mark.message for mark in marks(cells, outcomes) if mark.score < mark.points}
 

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from forestlib.mixed.planning import SHOWN
-from forestlib.plan.search import Course, Forester
+from forestlib.plan.search import Optimiser, Regime
 from forestlib.plan.stock import total
 from forestlib.plan.terms import LEAST_INTEREST
 
 
 @dataclass(frozen=True, eq=False)
-class Rivals:
+class Alternatives:
     """The `courses`: "plan", "nothing", "limit", "other" and, for an even-aged stand, "rotation"."""
 
-    forester: Forester
-    courses: dict[str, Course]
+    forester: Optimiser
+    courses: dict[str, Regime]
     other_goal: str
     limit: float
     """The diameter (cm) over which the course "limit" fells every tree."""
@@ -32,7 +32,7 @@ class Rivals:
         """A column for each course: what it brings, and what it leaves at the end of the years shown."""
         return pd.DataFrame({name: self._figures(course) for name, course in self.courses.items()})
 
-    def _figures(self, course: Course) -> dict[str, float]:
+    def _figures(self, course: Regime) -> dict[str, float]:
         stock, planner, cuts = self.forester.stock, self.forester.planner, course.cuts
         today, shown = stock.by_kind(), cuts.years <= SHOWN + 1e-9
         main = today >= min(0.05 * stock.area, today.max())
@@ -59,7 +59,7 @@ class Rivals:
         return table.loc[[*stock.members, *newcomers]]
 
 
-def find_rivals(forester: Forester, plan: Course, even_aged: bool) -> Rivals:
+def find_rivals(forester: Optimiser, plan: Regime, even_aged: bool) -> Alternatives:
     """No cuts, a plain diameter limit and the other goal, and for an `even_aged` stand the rotation."""
     planner, goal = forester.planner, forester.rules.goal
     other_goal = "income" if goal == "sustain" else "sustain"
@@ -76,4 +76,4 @@ def find_rivals(forester: Forester, plan: Course, even_aged: bool) -> Rivals:
     }
     if even_aged and goal != "rotation" and planner.interest >= LEAST_INTEREST:
         courses["rotation"] = forester.best("rotation")
-    return Rivals(forester, courses, other_goal, limit)
+    return Alternatives(forester, courses, other_goal, limit)

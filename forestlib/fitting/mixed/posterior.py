@@ -8,20 +8,20 @@ import numpy as np
 from scipy.optimize import brentq
 
 from forestlib.checks import Floats
-from forestlib.fitting.crowding import Mask, Numbers, Place, places, tally
-from forestlib.fitting.groups import group_species
-from forestlib.fitting.observations import Increments, Observations
-from forestlib.fitting.priors import Source
-from forestlib.fitting.regressions import (
+from forestlib.fitting.mixed.competition import Covariates, Mask, Numbers, places, tally
+from forestlib.fitting.mixed.groups import group_species
+from forestlib.fitting.mixed.observations import Increments, Observations
+from forestlib.fitting.mixed.plot_effects import PlotEffects, plot_effects
+from forestlib.fitting.mixed.priors import PriorModel
+from forestlib.fitting.mixed.regressions import (
     AMONG_FORESTS,
-    Evidence,
     Fitted,
+    RateData,
     level,
     spread_among_species,
     tree_columns,
     update,
 )
-from forestlib.fitting.sites import Sites, find_sites
 from forestlib.mixed import Regression
 from forestlib.mixed.dynamics import Dynamics
 
@@ -35,23 +35,23 @@ CROWDING = ("bal", "ba", "rank2")
 
 
 @dataclass(frozen=True, eq=False)
-class Learner:
+class Estimator:
     """What a fit is made of. Of the species, the `most` largest keep their names, and those `apart`."""
 
     seen: Observations
-    source: Source
+    source: PriorModel
     most: int
     apart: Collection[str]
 
-    def __call__(self, use: Mask) -> "Learnt":
+    def __call__(self, use: Mask) -> "Posterior":
         """What the records in `use` teach."""
-        return Learnt(self, use)
+        return Posterior(self, use)
 
 
-class Learnt:
+class Posterior:
     """Rates a year, for the groups that have the `labels`; `number` gives each species' group."""
 
-    def __init__(self, learner: Learner, use: Mask) -> None:
+    def __init__(self, learner: Estimator, use: Mask) -> None:
         self.seen, self.source, self.use = seen, source, _ = learner.seen, learner.source, use
         self.grown: Increments = seen.increments.at(use[seen.increments.record])
         last = np.zeros(seen.surveys.plots, dtype=np.intp)
@@ -77,7 +77,7 @@ class Learnt:
         self.members = member / member.sum(axis=1, keepdims=True)
         self.increment = self._levelled_growth(self.by_species.regression.blend(self.members))
 
-    def growth_of(self, records: Mask | Numbers, place: Place) -> Floats:
+    def growth_of(self, records: Mask | Numbers, place: Covariates) -> Floats:
         """The growth (cm/year) of the trees of those `records` in that `place`, each on its plot's site."""
         site = self.sites.factors[self.seen.plot[records]]
         return site * self.increment.regression(self.group[records], *place)
@@ -99,7 +99,7 @@ class Learnt:
 
         def after(rate: Regression, spread: float | None, held: tuple[str, ...] = ()) -> Fitted:
             expected, plot = self._grown(rate, seen.species), seen.plot[grown.record]
-            evidence = Evidence("increment", grown.change, expected, columns, species, plot, repeats)
+            evidence = RateData("increment", grown.change, expected, columns, species, plot, repeats)
             return update(rate, count, evidence, spread, held + self.source.held)
 
         spread = spread_among_species(after(prior, None))
@@ -144,9 +144,9 @@ class Learnt:
         return replace(self.by_species, regression=rate, prior=prior.blend(self.members))
 
     @cached_property
-    def sites(self) -> Sites:
+    def sites(self) -> PlotEffects:
         """How the plots and the years differ from what `increment` expects."""
-        return find_sites(self.seen, self.grown, self._grown(self.increment.regression, self.group))
+        return plot_effects(self.seen, self.grown, self._grown(self.increment.regression, self.group))
 
     @cached_property
     def mortality(self) -> Fitted:
@@ -158,7 +158,7 @@ class Learnt:
         def hazard(rate: Regression) -> Floats:
             return -np.log1p(-np.clip(rate(group, *place), 1e-12, 0.999)) * seen.wait[use]
 
-        evidence = Evidence("mortality", died, hazard(prior), tree_columns(place), group, seen.visit[use])
+        evidence = RateData("mortality", died, hazard(prior), tree_columns(place), group, seen.visit[use])
         fitted = update(prior, len(self.labels), evidence)
         return _levelled(fitted, evidence, hazard(fitted.regression))
 
@@ -186,7 +186,7 @@ class Learnt:
 
         kinds, visit = np.tile(np.arange(count), len(starts)), np.repeat(starts, count)
         observed = arrived[starts + 1].ravel() / each
-        evidence = Evidence("recruitment", observed, expected(factors[-1]), columns, kinds, visit)
+        evidence = RateData("recruitment", observed, expected(factors[-1]), columns, kinds, visit)
         fitted = update(factors[-1], count, evidence)
         fitted = _levelled(fitted, evidence, expected(fitted.regression))
         return (*factors[:-1], fitted.regression), fitted
@@ -230,7 +230,7 @@ def _without_freaks(grown: Increments, expected: Floats) -> Increments:
     return replace(grown, change=np.minimum(grown.change, fastest * expected)) if fastest > 0 else grown
 
 
-def _levelled(fitted: Fitted, evidence: Evidence, expected: Floats) -> Fitted:
+def _levelled(fitted: Fitted, evidence: RateData, expected: Floats) -> Fitted:
     if not len(expected):
         return fitted
     name, moved = evidence.name, expected.sum() / evidence.expected.sum()

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from forestlib.fitting.hindcast import LongHindcast
-from forestlib.fitting.learning import Learnt
-from forestlib.fitting.uncertainty import Uncertainty
+from forestlib.fitting.mixed.posterior import Posterior
+from forestlib.fitting.mixed.prediction_error import PredictionError
+from forestlib.fitting.mixed.validation import LongHindcast
 from forestlib.units import show
 from forestlib.wording import counted, listing
 
@@ -20,7 +20,7 @@ EFFECTS = {
 }
 
 
-def basis(learnt: Learnt, prior: str, stated: bool) -> str:
+def basis(learnt: Posterior, prior: str, stated: bool) -> str:
     """Where growth comes from. `prior` names the source, and `stated` says that an increment was given."""
     seen, evidence = learnt.seen, []
     if taped := int(seen.measured.sum()):
@@ -34,7 +34,9 @@ def basis(learnt: Learnt, prior: str, stated: bool) -> str:
     )
 
 
-def cautions(learnt: Learnt, check: LongHindcast | None, decade: Uncertainty, stated: bool) -> list[str]:
+def cautions(
+    learnt: Posterior, check: LongHindcast | None, decade: PredictionError, stated: bool
+) -> list[str]:
     """What a reader must know before any figure."""
     known, found = len(learnt.grown.record), []
     low, high = decade.growth_bounds
@@ -53,7 +55,7 @@ def cautions(learnt: Learnt, check: LongHindcast | None, decade: Uncertainty, st
     return found
 
 
-def notes(learnt: Learnt, slopes: pd.DataFrame) -> list[str]:
+def notes(learnt: Posterior, slopes: pd.DataFrame) -> list[str]:
     """What the plots could not tell."""
     seen, found = learnt.seen, []
     prior = "typical values" if learnt.source.is_typical else "the values of growth_from"

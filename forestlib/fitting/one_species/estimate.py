@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from forestlib import checks
 from forestlib.checks import Floats, InputError
 from forestlib.fitting.draws import FEWEST_DRAWS, interval
-from forestlib.fitting.tallies import Evidence, Measured
+from forestlib.fitting.one_species.tallies import Evidence, Measured
 from forestlib.matrix import keyfitz_delta
 from forestlib.result import Result
 from forestlib.stand.classes import MAX_CLASSES, DiameterClasses

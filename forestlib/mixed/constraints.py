@@ -13,7 +13,7 @@ KINDS = ("before", "after", "cut", "share")
 
 
 @dataclass(frozen=True, eq=False)
-class Limit:
+class Constraint:
     """A floor under the sum of `weights` over the stems of a hectare.
 
     Its `kind` says when it holds:
@@ -42,10 +42,10 @@ def spread(name: str, values: Floats, shape: tuple[int, ...], axes: str) -> Floa
         ) from None
 
 
-class Limits:
+class Constraints:
     """Several limits as arrays. Stands are flat here, and results have the shape (cut, limit)."""
 
-    def __init__(self, limits: Sequence[Limit], cuts: int, shape: tuple[int, int]) -> None:
+    def __init__(self, limits: Sequence[Constraint], cuts: int, shape: tuple[int, int]) -> None:
         self.names = [limit.name for limit in limits]
         kinds = np.array([checks.choice("kind of limit", limit.kind, KINDS) for limit in limits], dtype=str)
         self.before, self.after, self.cut, self.share = (kinds == kind for kind in KINDS)

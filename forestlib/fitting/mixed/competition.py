@@ -36,7 +36,7 @@ def classes_for(threshold: float, largest: float, width: float = CLASS_WIDTH) ->
     return DiameterClasses(width, int(np.clip(count, 2, MOST_CLASSES)), threshold)
 
 
-class Place(NamedTuple):
+class Covariates(NamedTuple):
     """Where trees stand among their neighbours: the arguments of a `Regression` that follow the species."""
 
     size: Floats
@@ -48,12 +48,12 @@ class Place(NamedTuple):
     rank: Floats
     """The share of `ba` in thicker trees, and half of that in equally thick ones."""
 
-    def at(self, rows: Mask | Numbers | slice) -> "Place":
+    def at(self, rows: Mask | Numbers | slice) -> "Covariates":
         """The place of some of the trees."""
-        return Place(*(part[rows] for part in self))
+        return Covariates(*(part[rows] for part in self))
 
 
-def places(visit: Numbers, diameter: Floats, stems: Floats, classes: DiameterClasses) -> Place:
+def places(visit: Numbers, diameter: Floats, stems: Floats, classes: DiameterClasses) -> Covariates:
     """The place of each tree among those of its `visit`.
 
     `stems` is what each tree stands for per hectare. Trees below the first class crowd no one.
@@ -67,7 +67,7 @@ def places(visit: Numbers, diameter: Floats, stems: Floats, classes: DiameterCla
     tie = np.unique(visit * (diameter.max(initial=0) + 1) + diameter, return_inverse=True)[1]
     tied = np.bincount(tie, areas)
     above = through - (tied.cumsum() - tied / 2)[tie]
-    return Place(diameter, ba - below[visit, number], ba, np.maximum(above, 0) / (ba + EMPTY))
+    return Covariates(diameter, ba - below[visit, number], ba, np.maximum(above, 0) / (ba + EMPTY))
 
 
 def standing(surveys: Surveys) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forestlib.checks import Floats
-from forestlib.fitting.crowding import Mask, Numbers, Place, places, species_names
+from forestlib.fitting.mixed.competition import Covariates, Mask, Numbers, places, species_names
 from forestlib.stand.classes import DiameterClasses, tree_basal_area
 from forestlib.survey.surveys import Surveys
 
@@ -22,7 +22,7 @@ class Increments:
     record: Numbers
     change: Floats
     years: Floats
-    place: Place
+    place: Covariates
     cored: Mask
 
     def at(self, rows: Mask) -> "Increments":
@@ -67,11 +67,11 @@ class Observations:
             np.append(taped, cored),
             np.append(self.change[taped], speed * USUAL_YEARS),
             np.append(self.years[taped], np.full(len(cored), USUAL_YEARS)),
-            Place(*map(np.append, self.place.at(taped), then)),
+            Covariates(*map(np.append, self.place.at(taped), then)),
             np.repeat([False, True], [len(taped), len(cored)]),
         )
 
-    def _cores(self, cored: Numbers) -> tuple[Floats, Place]:
+    def _cores(self, cored: Numbers) -> tuple[Floats, Covariates]:
         """The growth of the `cored` trees (cm/year) and their place then: thinner, in a more open stand."""
         now = places(self.visit, self.size, self.weight, self.classes).at(cored) if cored.size else None
         if now is None:
@@ -82,7 +82,7 @@ class Observations:
         gain = 2 * np.average(speed / now.size, weights=self.weight[cored] * now.size**2) - LOSSES
         thinner = np.exp(-gain * back)
         size = np.maximum(now.size - speed * back, 0.1)
-        return speed, Place(size, now.bal * thinner, now.ba * thinner, now.rank)
+        return speed, Covariates(size, now.bal * thinner, now.ba * thinner, now.rank)
 
 
 def has_core(surveys: Surveys) -> Mask:

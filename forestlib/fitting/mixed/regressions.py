@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from forestlib.checks import Floats
-from forestlib.fitting.crowding import Numbers, Place
-from forestlib.fitting.glm import Prior, Term, fit_glm
-from forestlib.fitting.observations import Observations as Observations  # stored fits name it here
+from forestlib.fitting.mixed.competition import Covariates, Numbers
+from forestlib.fitting.mixed.glm import Prior, Term, fit_glm
+from forestlib.fitting.mixed.observations import Observations as Observations  # stored fits name it here
 from forestlib.mixed import Regression
 
 # How far each slope of a rate's logarithm may lie from the prior's, and the bounds of the slope itself.
@@ -41,7 +41,7 @@ SIZE_AMONG_SPECIES = 0.35  # that of the slope on log d, over that of the level
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class RateData:
     """Rows of what was `observed` of the rate `name`: growth (cm), deaths (0 or 1), or trees that grew in."""
 
     name: str
@@ -66,7 +66,7 @@ class Fitted:
     own: Floats = field(default_factory=lambda: np.zeros(0))
 
 
-def tree_columns(place: Place) -> dict[str, Floats]:
+def tree_columns(place: Covariates) -> dict[str, Floats]:
     """The terms of a tree's rates."""
     size = np.maximum(place.size, 0.1)
     return {
@@ -80,7 +80,7 @@ def tree_columns(place: Place) -> dict[str, Floats]:
 
 
 def update(
-    prior: Regression, count: int, evidence: Evidence, spread: float | None = None, held: tuple[str, ...] = ()
+    prior: Regression, count: int, evidence: RateData, spread: float | None = None, held: tuple[str, ...] = ()
 ) -> Fitted:
     """The `prior` of `count` species after the `evidence`, but for the slopes that are `held`.
 

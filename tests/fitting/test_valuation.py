@@ -5,7 +5,7 @@ import pytest
 
 import forestlib as fl
 from forestlib.checks import BuildError
-from forestlib.fitting import outlook
+from forestlib.fitting.one_species import valuation
 from forestlib.papers.simulated import simulated_plot
 from forestlib.stand import conversion
 
@@ -26,8 +26,8 @@ def failing(function, calls):
 
 
 def test_a_resample_that_the_solver_fails_on_costs_only_its_own_plan(monkeypatch):
-    monkeypatch.setattr(outlook, "convert_stand", failing(outlook.convert_stand, {3, 7}))
-    result = outlook.outlook(ESTIMATE, PRICES, 0 * PRICES, 0.03, 70, samples=22)
+    monkeypatch.setattr(valuation, "convert_stand", failing(valuation.convert_stand, {3, 7}))
+    result = valuation.value_estimate(ESTIMATE, PRICES, 0 * PRICES, 0.03, 70, samples=22)
     low, high = result.bounds["plan_npv"]
     assert result.samples == 22 and low < result.values["plan_npv"] < high
     assert "the plan of 2 resamples" in result.notes[-1]
@@ -37,5 +37,5 @@ def test_a_resample_that_the_solver_fails_on_costs_only_its_own_plan(monkeypatch
 
 def test_limits_that_the_solver_cannot_decide_are_eased_with_a_note(monkeypatch):
     monkeypatch.setattr(conversion, "optimal_harvest", failing(conversion.optimal_harvest, {0}))
-    result = outlook.outlook(ESTIMATE, PRICES, 0 * PRICES, 0.03, 70, samples=0)
+    result = valuation.value_estimate(ESTIMATE, PRICES, 0 * PRICES, 0.03, 70, samples=0)
     assert "could not decide" in result.conversion.notes[-1]

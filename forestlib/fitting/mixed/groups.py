@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from forestlib.checks import Floats
-from forestlib.fitting.crowding import Numbers
+from forestlib.fitting.mixed.competition import Numbers
 
 MAIN_SPECIES = 10  # that keep their names
 MAIN_SHARE = 0.05  # a species with this much of the basal area is never grouped

@@ -8,7 +8,7 @@ import pandas as pd
 
 from forestlib.checks import Floats
 from forestlib.mixed.planning import SHOWN
-from forestlib.plan.search import Course, Forester
+from forestlib.plan.search import Optimiser, Regime
 from forestlib.plan.stand import Stand
 from forestlib.plan.stock import total
 
@@ -17,12 +17,12 @@ SLENDER = 80
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class Development:
     """What the `course` does to the stand in the years shown. Series are by kind."""
 
     stand: Stand
-    forester: Forester
-    course: Course
+    forester: Optimiser
+    course: Regime
 
     @cached_property
     def steps(self) -> int:

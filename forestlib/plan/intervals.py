@@ -7,18 +7,18 @@ import numpy as np
 
 from forestlib.checks import Floats
 from forestlib.fitting.draws import FEWEST_DRAWS, interval
-from forestlib.fitting.mixed_fit import MixedFit
+from forestlib.fitting.mixed.fit import MixedFit
 from forestlib.mixed.planning import SHOWN, SKETCH
 from forestlib.mixed.rotation import fell_standing
 from forestlib.mixed.search import Search
-from forestlib.plan.search import Course, Forester
+from forestlib.plan.search import Optimiser, Regime
 from forestlib.plan.stock import Stock, total
 
 SAME = 0.15  # two cuts are much the same if their volumes differ by less than this share
 
 
 @dataclass(frozen=True, eq=False)
-class Ranges:
+class PlanIntervals:
     """The least and the most, 19 times in 20; None where there is no range."""
 
     volume: Floats | None = None
@@ -40,14 +40,16 @@ def sawtooth(years: Floats, before: Floats, path: Floats, step: float) -> tuple[
     return moments[order], np.concatenate([before, path])[order]
 
 
-def find_ranges(stock: Stock, course: Course | None, fit: MixedFit | None, samples: int, seed: int) -> Ranges:
+def find_ranges(
+    stock: Stock, course: Regime | None, fit: MixedFit | None, samples: int, seed: int
+) -> PlanIntervals:
     """Draw the plots anew, and the levels of growth, deaths and ingrowth, and fell the same shares each time."""
     if samples < FEWEST_DRAWS:
-        return Ranges()
+        return PlanIntervals()
     random, plots = np.random.default_rng(seed), len(stock.by_plot)
     weights = random.multinomial(plots, np.full(plots, 1 / plots), samples) / plots
     stands = np.tensordot(weights, stock.by_plot, 1)
-    ranges = Ranges(interval(total(stands, stock.volumes)) if plots > 1 else None)
+    ranges = PlanIntervals(interval(total(stands, stock.volumes)) if plots > 1 else None)
     if course is None or fit is None:
         return ranges
 
@@ -66,7 +68,7 @@ def find_ranges(stock: Stock, course: Course | None, fit: MixedFit | None, sampl
     return replace(ranges, cut=cut, value=interval(values) + rest, years=years, path=interval(paths))
 
 
-def first_cuts(forester: Forester, course: Course, fit: MixedFit) -> list[float]:
+def first_cuts(forester: Optimiser, course: Regime, fit: MixedFit) -> list[float]:
     """The volume (m³/ha) that the best plan fells on the day of the first cut, at either end of growth's range."""
     volumes, first = [], course.first or 0
     for level in fit.uncertainty(SHOWN).growth_bounds:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from forestlib.checks import Floats
-from forestlib.fitting.glm import scatter_of
-from forestlib.fitting.observations import USUAL_YEARS, Increments, Observations
+from forestlib.fitting.mixed.glm import scatter_of
+from forestlib.fitting.mixed.observations import USUAL_YEARS, Increments, Observations
 
 # Standard deviations of the logarithm of a plot's growth that are usual, and by what factor forests differ in them.
 SITE, SITE_DOUBT = 0.1, 2.7
@@ -15,7 +15,7 @@ LUCK, LUCK_DOUBT = 0.12, 1.4
 
 
 @dataclass(frozen=True, eq=False)
-class Sites:
+class PlotEffects:
     """Growth over what the model expects."""
 
     factors: Floats
@@ -28,14 +28,14 @@ class Sites:
     """How long growth was measured."""
 
 
-def find_sites(seen: Observations, grown: Increments, expected: Floats) -> Sites:
+def plot_effects(seen: Observations, grown: Increments, expected: Floats) -> PlotEffects:
     """Split each visit's growth over that `expected` into the years, the site, luck, and the chance of its trees.
 
     Site and luck are told apart by how alike a plot's intervals are. With one interval, plots that differ by no
     more than the usual luck keep little of their difference, and plots that differ widely keep most of it.
     """
     if not len(expected):
-        return Sites(np.ones(seen.surveys.plots), np.inf, np.zeros(0), 0.0)
+        return PlotEffects(np.ones(seen.surveys.plots), np.inf, np.zeros(0), 0.0)
     record, size = grown.record, grown.place.size
     rows = pd.DataFrame({"seen": size * grown.change, "expected": size * expected, "years": grown.years})
     rows["chance"] = scatter_of(grown.change, expected) * size**2 * expected
@@ -67,7 +67,9 @@ def find_sites(seen: Observations, grown: Increments, expected: Floats) -> Sites
     factors = np.exp(np.tensordot(belief, kept, 2))
     factors /= np.average(factors, weights=by_plot(visits["expected"].to_numpy()))
     swings = (common - np.average(common, weights=years)) * np.sqrt(years / USUAL_YEARS)
-    return Sites(factors, float(np.sqrt((belief * errors).sum())), swings.to_numpy(), float(years.sum()))
+    return PlotEffects(
+        factors, float(np.sqrt((belief * errors).sum())), swings.to_numpy(), float(years.sum())
+    )
 
 
 def _log_ratio(sums: pd.DataFrame) -> pd.Series:

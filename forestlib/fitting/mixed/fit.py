@@ -10,14 +10,14 @@ import pandas as pd
 
 from forestlib import checks
 from forestlib.checks import Floats, InputError
-from forestlib.fitting import crowding, priors, remarks
-from forestlib.fitting.crowding import Numbers
-from forestlib.fitting.groups import MAIN_SPECIES
-from forestlib.fitting.hindcast import Hindcast, LongHindcast, hindcast, long_hindcast
-from forestlib.fitting.learning import Learner, Learnt
-from forestlib.fitting.observations import USUAL_YEARS, Observations, has_core
-from forestlib.fitting.regressions import SLOPES
-from forestlib.fitting.uncertainty import STATED, WIDE, Uncertainty, uncertainty
+from forestlib.fitting.mixed import competition, priors, remarks
+from forestlib.fitting.mixed.competition import Numbers
+from forestlib.fitting.mixed.groups import MAIN_SPECIES
+from forestlib.fitting.mixed.observations import USUAL_YEARS, Observations, has_core
+from forestlib.fitting.mixed.posterior import Estimator, Posterior
+from forestlib.fitting.mixed.prediction_error import STATED, Z_95, PredictionError, uncertainty
+from forestlib.fitting.mixed.regressions import SLOPES
+from forestlib.fitting.mixed.validation import CrossValidation, LongHindcast, hindcast, long_hindcast
 from forestlib.mixed import MixedModel
 from forestlib.result import Result
 from forestlib.stand.classes import tree_basal_area
@@ -49,7 +49,7 @@ class MixedFit(Result):
     notes: tuple[str, ...]
     """What the plots could not tell."""
     _seen: Observations = field(repr=False)
-    _forecast: Learner = field(repr=False)
+    _forecast: Estimator = field(repr=False)
     sites: Mapping[str, float] = field(default_factory=dict)
     """For each plot, by its name, the factor on growth that its own past is expected to keep."""
     stated: bool = False
@@ -58,16 +58,16 @@ class MixedFit(Result):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "sites" not in state:  # a sweep's checkpoint of release 9ba4551: its model stays as it was
             seen = Observations(state["surveys"], state["model"].classes)
-            learner = Learner(seen, priors.from_typical(priors.typical(), seen, {}), MAIN_SPECIES, ())
+            learner = Estimator(seen, priors.from_typical(priors.typical(), seen, {}), MAIN_SPECIES, ())
             state |= {"_seen": seen, "_forecast": learner, "sites": {}}
         vars(self).update(state)
 
     @cached_property
-    def _learnt(self) -> Learnt:
+    def _learnt(self) -> Posterior:
         return self._forecast(np.ones(len(self._seen.size), dtype=bool))
 
     @cached_property
-    def hindcast(self) -> Hindcast | None:
+    def hindcast(self) -> CrossValidation | None:
         """The check on data that a fit did not see, worked out when first asked for; None if they are too few.
 
         It holds out the last interval where nine plots in ten have two or more, else a fifth of the plots at
@@ -75,7 +75,7 @@ class MixedFit(Result):
         """
         return self.hindcast_by(None)
 
-    def hindcast_by(self, held_out: str | None) -> Hindcast | None:
+    def hindcast_by(self, held_out: str | None) -> CrossValidation | None:
         """The hindcast that holds out "years", "plots" or "trees"."""
         return hindcast(self._forecast, held_out)
 
@@ -109,7 +109,7 @@ class MixedFit(Result):
             model = _model(self._learnt, self.model.step, pace)
         return replace(self, model=model, stated=True)
 
-    def uncertainty(self, years: float) -> Uncertainty:
+    def uncertainty(self, years: float) -> PredictionError:
         """How far the mean level of each rate over the next `years` may lie from the model's."""
         years = checks.single("years", checks.positive("years", years))
         return uncertainty(self._learnt, self.long_hindcast, years, self.stated)
@@ -126,13 +126,13 @@ class MixedFit(Result):
         kinds, site, steps = self._numbers(rows), self._sites(rows), int(np.ceil(years / USUAL_YEARS))
         added, step = np.zeros(len(size)), years / steps
         for _ in range(steps):
-            increment, living = self._rates(kinds, crowding.places(plot, size, stems, model.classes))
+            increment, living = self._rates(kinds, competition.places(plot, size, stems, model.classes))
             stems, later = stems * living**step, size + site * increment * step
             added, size = added + stems * (tree_basal_area(later) - tree_basal_area(size)), later
         expected = float(added.sum() / plots / years)
         stocks = np.bincount(plot, added / site, plots)  # how the plots differ in site is part of the level
         sampling = stocks.var(ddof=1) / plots / stocks.mean() ** 2 if plots > 1 and expected else 0
-        factor = float(np.exp(WIDE * np.sqrt(level**2 + sampling)))
+        factor = float(np.exp(Z_95 * np.sqrt(level**2 + sampling)))
         return expected / factor, expected, expected * factor
 
     @property
@@ -171,7 +171,7 @@ class MixedFit(Result):
         return float(self._measured.size.min()), float(self._measured.size.max())
 
     @property
-    def _measured(self) -> crowding.Place:
+    def _measured(self) -> competition.Covariates:
         return self._seen.increments.place if self.remeasured or self.cores else self._seen.place
 
     def by_plot(self) -> pd.DataFrame:
@@ -196,7 +196,7 @@ class MixedFit(Result):
 
     def _numbers(self, rows: pd.DataFrame) -> Numbers:
         """The model's species for each row."""
-        names = pd.Series(crowding.species_names(rows)).map(self.groups).fillna(self.typical)
+        names = pd.Series(competition.species_names(rows)).map(self.groups).fillna(self.typical)
         return pd.Index(self.model.species).get_indexer(names)
 
     def _sites(self, rows: pd.DataFrame) -> Floats:
@@ -206,7 +206,7 @@ class MixedFit(Result):
         number, names = pd.factorize(rows["plot"])
         return np.array([self.sites.get(str(name), 1.0) for name in names] + [1.0])[number]
 
-    def _rates(self, species: Numbers, place: crowding.Place) -> tuple[Floats, Floats]:
+    def _rates(self, species: Numbers, place: competition.Covariates) -> tuple[Floats, Floats]:
         """The growth of trees in a year on an average site (cm), and their chance to live through it."""
         model = self.model
         place = place._replace(size=np.minimum(place.size, model.classes.midpoints[-1]))
@@ -243,7 +243,7 @@ class MixedFit(Result):
             raise QuestionError(questions)
         stems, visit = design.weigh(trees, []) * ~removed, visit_numbers(trees)
         size = checks.non_negative("dbh_cm", size[living])
-        place = crowding.places(visit[living], size, stems[living], model.classes)
+        place = competition.places(visit[living], size, stems[living], model.classes)
         increment, lives = self._rates(self._numbers(trees)[living], place)
         result.loc[living, "increment"] = increment * self._sites(trees)[living]
         result.loc[living, "mortality"] = 1 - lives
@@ -276,7 +276,7 @@ def fit_mixed(
     plot_radii: Radii | None = None,
     angle_count_from: float | None = None,
     threshold: float | None = None,
-    class_width: float = crowding.CLASS_WIDTH,
+    class_width: float = competition.CLASS_WIDTH,
     step: float = 5,
     main_species: int = MAIN_SPECIES,
     apart: Collection[str] = (),
@@ -314,15 +314,15 @@ def fit_mixed(
             "or growth_from='typical'."
         )
     start = growth_from.classes.start if isinstance(growth_from, MixedModel) else surveys.threshold
-    seen = Observations(surveys, crowding.classes_for(start, surveys.records["dbh_cm"].max(), width))
+    seen = Observations(surveys, competition.classes_for(start, surveys.records["dbh_cm"].max(), width))
     for name in *apart, *(species_pairs or {}):
         checks.choice("species", name, seen.names)
-    learner = Learner(seen, _source(growth_from, seen, species_pairs or {}), most, apart)
+    learner = Estimator(seen, _source(growth_from, seen, species_pairs or {}), most, apart)
     learnt = learner(np.ones(len(seen.size), dtype=bool))
     model, slopes, now = _model(learnt, step), _slopes(learnt), seen.latest
     paces = learnt.members @ learnt.pace
     plots = surveys.records["plot"].groupby(seen.plot).first() if "plot" in surveys.records else {}
-    present = crowding.tally(
+    present = competition.tally(
         learnt.group[now], seen.size[now], seen.left[now] / surveys.plots, len(paces), seen.classes
     )
     fit = MixedFit(
@@ -359,7 +359,7 @@ def why_no_fit(surveys: Surveys) -> str:
     return "" if growth > 0 else "on average the trees did not grow"
 
 
-def _source(growth_from: object, seen: Observations, pairs: Mapping[str, str]) -> priors.Source:
+def _source(growth_from: object, seen: Observations, pairs: Mapping[str, str]) -> priors.PriorModel:
     if isinstance(growth_from, MixedModel):
         return priors.from_model(growth_from, seen.names, pairs)
     if isinstance(growth_from, MixedFit):
@@ -374,7 +374,7 @@ def _source(growth_from: object, seen: Observations, pairs: Mapping[str, str]) -
     )
 
 
-def _model(learnt: Learnt, step: float, pace: float = 1.0) -> MixedModel:
+def _model(learnt: Posterior, step: float, pace: float = 1.0) -> MixedModel:
     """The yearly rates as a model, in steps of `step` years or of a part of that."""
     seen, prior, growth = learnt.seen, learnt.source.model, learnt.increment.regression.times(pace)
     opened = seen.place._replace(bal=seen.place.bal / 2, ba=seen.place.ba / 2)  # after a heavy cut
@@ -394,7 +394,7 @@ def _model(learnt: Learnt, step: float, pace: float = 1.0) -> MixedModel:
     return model.scaled(ingrowth=step)
 
 
-def _slopes(learnt: Learnt) -> pd.DataFrame:
+def _slopes(learnt: Posterior) -> pd.DataFrame:
     rates = {
         "increment": learnt.increment,
         "mortality": learnt.mortality,

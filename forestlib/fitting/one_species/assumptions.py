@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from forestlib.checks import Floats
-from forestlib.fitting.estimate import StandEstimate
-from forestlib.fitting.tallies import FEWEST_AT_RISK
+from forestlib.fitting.one_species.estimate import StandEstimate
+from forestlib.fitting.one_species.tallies import FEWEST_AT_RISK
 from forestlib.stand.growth import Richards
 from forestlib.survey.surveys import Surveys
 from forestlib.wording import counted, listing

@@ -8,9 +8,9 @@ import pandas as pd
 
 from forestlib import checks
 from forestlib.checks import Floats, InputError
-from forestlib.fitting.crowding import Mask, places
-from forestlib.fitting.learning import Learner
-from forestlib.fitting.observations import Observations
+from forestlib.fitting.mixed.competition import Mask, places
+from forestlib.fitting.mixed.observations import Observations
+from forestlib.fitting.mixed.posterior import Estimator
 from forestlib.result import Result
 from forestlib.stand.classes import tree_basal_area
 from forestlib.stand.growth_fit import GrowthData
@@ -29,7 +29,7 @@ DESIGNS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Hindcast(Result):
+class CrossValidation(Result):
     """The errors of three forecasts: the mixed model, the one-species model, and that nothing changes."""
 
     by: str
@@ -92,7 +92,7 @@ class LongHindcast:
 
 
 def long_hindcast(
-    learner: Learner, ahead: Mask | None = None, learn: Mask | None = None
+    learner: Estimator, ahead: Mask | None = None, learn: Mask | None = None
 ) -> LongHindcast | None:
     """Foretell the visits `ahead` from the visits to `learn` from; None if either show too little.
 
@@ -135,7 +135,7 @@ def _before(seen: Observations, ahead: Mask) -> Mask:
     return ~later[seen.visit] & ~spans
 
 
-def hindcast(learner: Learner, by: str | None) -> Hindcast | None:
+def hindcast(learner: Estimator, by: str | None) -> CrossValidation | None:
     """Score the fit on records that it did not learn from; None if there are too few."""
     seen = learner.seen
     visits, count = seen.surveys.visits, len(seen.size)
@@ -167,7 +167,9 @@ def hindcast(learner: Learner, by: str | None) -> Hindcast | None:
     missed = pd.DataFrame(missed.T).groupby(seen.visit[followed]).sum(min_count=1)
     scores["basal_area_error"] = np.sqrt((missed**2).mean()).to_numpy()
     growth = pd.DataFrame(by_plot.T, columns=["measured", *METHODS])
-    return Hindcast(by, pd.DataFrame(scores, pd.Index(METHODS, name="forecast")), growth, int(scored.sum()))
+    return CrossValidation(
+        by, pd.DataFrame(scores, pd.Index(METHODS, name="forecast")), growth, int(scored.sum())
+    )
 
 
 def credible(seen: Observations) -> Mask:

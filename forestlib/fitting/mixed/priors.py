@@ -23,9 +23,9 @@ import pandas as pd
 
 from forestlib import checks
 from forestlib.checks import Floats
-from forestlib.fitting.crowding import Mask
-from forestlib.fitting.observations import Observations
-from forestlib.fitting.regressions import SLOPES
+from forestlib.fitting.mixed.competition import Mask
+from forestlib.fitting.mixed.observations import Observations
+from forestlib.fitting.mixed.regressions import SLOPES
 from forestlib.mixed import MixedModel, Regression
 from forestlib.species import KINDS, identify, match
 from forestlib.stand.classes import DiameterClasses
@@ -78,7 +78,7 @@ class Typical:
 @functools.cache
 def typical(path: Path | None = None) -> Typical:
     """The typical growth that comes with the library, or that in another file of the same form."""
-    with (path or resources.files("forestlib.fitting") / "typical.csv").open(encoding="utf-8") as file:
+    with (path or resources.files("forestlib.fitting.mixed") / "typical.csv").open(encoding="utf-8") as file:
         return Typical(pd.read_csv(file, index_col=["equation", "term"])["value"])
 
 
@@ -94,7 +94,7 @@ def traits_of(names: Sequence[str], pairs: Mapping[str, str]) -> dict[str, tuple
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class PriorModel:
     """A `model`, and how the species of a stand follow its own."""
 
     model: MixedModel
@@ -126,17 +126,17 @@ class Source:
         return np.minimum(portion.sum(axis=1) + (member @ ~own.any(axis=1) > 0), 1)
 
 
-def from_typical(table: Typical, seen: Observations, pairs: Mapping[str, str]) -> Source:
+def from_typical(table: Typical, seen: Observations, pairs: Mapping[str, str]) -> PriorModel:
     """Typical growth for the stand that was `seen`. `pairs` gives the kind of some, or a species that they are like."""
     names, basal_area = seen.names, seen.area[seen.latest].sum() / seen.surveys.plots
     traits = traits_of(names, pairs)
     kinds = {name: each[0] for name, each in traits.items() if each}
     distinct = list(dict.fromkeys(traits.values()))
     like = np.eye(len(distinct))[[distinct.index(each) for each in traits.values()]]
-    return Source(table.model(distinct, basal_area), names, like, kinds, table.spread, TYPICAL)
+    return PriorModel(table.model(distinct, basal_area), names, like, kinds, table.spread, TYPICAL)
 
 
-def from_model(model: MixedModel, names: Sequence[str], pairs: Mapping[str, str]) -> Source:
+def from_model(model: MixedModel, names: Sequence[str], pairs: Mapping[str, str]) -> PriorModel:
     """A published `model` for the species `names`. All of its own species seed in, as it has them do."""
     for other in pairs.values():
         checks.choice("species of the model", other, model.species)
@@ -156,7 +156,7 @@ def from_fit(
     usual: Floats,
     names: Sequence[str],
     pairs: Mapping[str, str],
-) -> Source:
+) -> PriorModel:
     """The `model` of other plots, whose species form `groups` with the basal areas `usual`."""
     for other in pairs.values():
         checks.choice("species of growth_from", other, groups)
@@ -166,11 +166,11 @@ def from_fit(
 
 def _matched(
     model: MixedModel, names: Sequence[str], matched: Mapping[str, str], usual: Floats, title: str
-) -> Source:
+) -> PriorModel:
     """A species that is not `matched` follows a mixture of the model's, in the `usual` proportions."""
     own = _follows(names, matched, model.species)
     like = np.where(own.any(axis=1, keepdims=True), own, usual / usual.sum())
-    return Source(model, names, like, matched, typical().spread, title)
+    return PriorModel(model, names, like, matched, typical().spread, title)
 
 
 def _follows(names: Sequence[str], matched: Mapping[str, str], species: Sequence[str]) -> Mask:

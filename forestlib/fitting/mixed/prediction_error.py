@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from forestlib.checks import Floats
-from forestlib.fitting.hindcast import LongHindcast
-from forestlib.fitting.learning import Learnt
-from forestlib.fitting.observations import USUAL_YEARS
-from forestlib.fitting.regressions import AMONG_FORESTS, AMONG_PLOTS
+from forestlib.fitting.mixed.observations import USUAL_YEARS
+from forestlib.fitting.mixed.posterior import Posterior
+from forestlib.fitting.mixed.regressions import AMONG_FORESTS, AMONG_PLOTS
+from forestlib.fitting.mixed.validation import LongHindcast
 
-WIDE = 1.96  # standard deviations that hold 19 cases in 20
+Z_95 = 1.96  # standard deviations that hold 19 cases in 20
 # Standard deviations of a rate's logarithm: among periods of five years, and of the model's error in ten years.
 AMONG_YEARS = {"increment": 0.12, "mortality": 0.35, "recruitment": 0.4}
 MODEL_ERROR = {"increment": 0.08, "mortality": 0.2, "recruitment": 0.3}
@@ -19,7 +19,7 @@ IMAGINED_PERIODS = 3  # the usual swing of the years weighs as much as so many m
 
 
 @dataclass(frozen=True)
-class Uncertainty:
+class PredictionError:
     """The standard deviation of the logarithm of each rate's mean level over some years."""
 
     growth: float
@@ -29,14 +29,14 @@ class Uncertainty:
     @property
     def growth_bounds(self) -> tuple[float, float]:
         """The factors on growth between which it lies 19 times in 20."""
-        return float(np.exp(-WIDE * self.growth)), float(np.exp(WIDE * self.growth))
+        return float(np.exp(-Z_95 * self.growth)), float(np.exp(Z_95 * self.growth))
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
         """`count` rows of factors for `MixedModel.scaled`."""
         return random.lognormal(0, [self.growth, self.deaths, self.ingrowth], (count, 3))
 
 
-def uncertainty(learnt: Learnt, check: LongHindcast | None, years: float, stated: bool) -> Uncertainty:
+def uncertainty(learnt: Posterior, check: LongHindcast | None, years: float, stated: bool) -> PredictionError:
     """The error of the prior and the plots, of the years past and to come, and of the model, over `years`.
 
     The model's error grows with the cube root of the time. A hindcast that missed by more than is usual raises it.
@@ -62,4 +62,4 @@ def uncertainty(learnt: Learnt, check: LongHindcast | None, years: float, stated
         plots = np.sqrt(1 / (events.sum() + 1) + AMONG_PLOTS[name] ** 2 / max(len(intervals), 1))
         prior = min(AMONG_FORESTS[name], 1.0)
         others.append(spread(name, prior, plots, intervals.sum() / seen.surveys.plots, AMONG_YEARS[name]))
-    return Uncertainty(growth, *others)
+    return PredictionError(growth, *others)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from forestlib import checks
 from forestlib.checks import BuildError, Floats
-from forestlib.fitting.estimate import MAX_SAMPLES, StandEstimate
+from forestlib.fitting.one_species.estimate import MAX_SAMPLES, StandEstimate
 from forestlib.result import Result
 from forestlib.stand.conversion import Conversion, convert_stand
 from forestlib.stand.value import sustainable_value
@@ -19,7 +19,7 @@ LARGEST_RESAMPLED = 400  # decisions: a larger plan is too slow to solve for eac
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook(Result):
+class Valuation(Result):
     """The figures of a stand, each with its 95% interval."""
 
     estimate: StandEstimate
@@ -59,7 +59,7 @@ class Outlook(Result):
         return " ".join([str(self.estimate.state), *self.notes])
 
 
-def outlook(
+def value_estimate(
     estimate: StandEstimate,
     prices: ArrayLike,
     mortality: ArrayLike,
@@ -67,7 +67,7 @@ def outlook(
     horizon: float,
     samples: int = 200,
     seed: int = 0,
-) -> Outlook:
+) -> Valuation:
     """Value `estimate` at `prices` (€/stem by class). `mortality` stands in where the data give none."""
     classes = estimate.model.classes
     each = f"class ({str(classes).rstrip('.')})"
@@ -119,7 +119,7 @@ def outlook(
             "For growth, the intervals cover only the scatter of the ages about the curve. A smoothed table, such "
             "as a yield table, has almost none, and makes them too narrow."
         )
-    return Outlook(estimate, deaths(estimate), conversion, values, bounds, intervals.samples, tuple(notes))
+    return Valuation(estimate, deaths(estimate), conversion, values, bounds, intervals.samples, tuple(notes))
 
 
 def _figures(

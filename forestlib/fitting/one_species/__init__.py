@@ -1,0 +1,1 @@
+"""From surveys to the stand matrix of one species, with bootstrap intervals."""
