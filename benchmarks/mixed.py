@@ -11,7 +11,7 @@ import numpy as np
 
 import forestlib as fl
 from forestlib.mixed import CuttingProblem
-from forestlib.mixed.search import Search
+from forestlib.mixed.search import LocalSearch
 from forestlib.papers import bollandsas2008
 
 MODEL, STAND, PRICES = bollandsas2008.model(), bollandsas2008.example_stand(), bollandsas2008.example_prices()
@@ -51,7 +51,7 @@ def cutting():
 
     def climb(kind):
         problem = kind(MODEL, STAND, PRICES, interest=0.03, cycle=15, horizon=300)
-        return Search(problem, 1e-6).climb(start, problem.allowed).npv
+        return LocalSearch(problem, 1e-6).maximise(start, problem.allowed).npv
 
     exact, began = seconds(lambda: climb(CuttingProblem), 3), time.process_time()
     value = climb(FiniteDifferences)

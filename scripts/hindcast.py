@@ -1,4 +1,4 @@
-"""How well growth is foretold in a remeasured forest, as on the benchmarks page.
+"""How well growth is predicted in a remeasured forest, as on the benchmarks page.
 
     python scripts/hindcast.py FILE PLOT_AREA [options]
 
@@ -50,7 +50,7 @@ def seconds(work):
 
 def overview(forest, by):
     fit = forest.fit(forest.trees)
-    model, check = fit.model, fit.hindcast_by(by)
+    model, check = fit.model, fit.validate(by)
     print(
         f"{check}\n{check.scores.round(3).to_string()}" if check else "The trees are too few for a hindcast."
     )
@@ -60,7 +60,7 @@ def overview(forest, by):
     print(f"Uncut for 300 years, it holds {uncut.min():.0f} to {uncut.max():.0f} m²/ha.")
     print(f"Thinned evenly to half, it grows {half / whole:.2f} times as much basal area.")
     plain = seconds(lambda: fl.estimate_stand(fl.read_trees(forest.file), forest.plot_area, recruitment=200))
-    ratio = seconds(lambda: forest.fit(fl.read_trees(forest.file)).hindcast) / plain
+    ratio = seconds(lambda: forest.fit(fl.read_trees(forest.file)).validation) / plain
     print(f"Reading, fitting and the hindcast take {ratio:.1f} times as long as reading and estimate_stand.")
 
 
@@ -72,7 +72,7 @@ def windows(forest, spans):
             check
             and f"{check.ratio:.2f} over {check.years:.0f} years; a plot's error is {check.plot_error:.0%}"
         )
-        print(f"Fitted to {first:g}–{last:g}, growth foretold over seen: {found or 'too few trees'}.")
+        print(f"Fitted to {first:g}–{last:g}, growth predicted over seen: {found or 'too few trees'}.")
 
 
 def ranges(forest, years, sets):
@@ -97,8 +97,8 @@ def cruises(forest, file, counts):
     scored, uncored = first & credible(seen), cruise.assign(past_growth_cm=np.nan)
 
     def score(trees):
-        foretold = forest.fit(trees).predict(seen.surveys.records, forest.plot_area)["increment"].to_numpy()
-        return pd.DataFrame(growth_scores(seen, scored, foretold[scored])[0]).iloc[0]
+        predicted = forest.fit(trees).predict(seen.surveys.records, forest.plot_area)["increment"].to_numpy()
+        return pd.DataFrame(growth_scores(seen, scored, predicted[scored])[0]).iloc[0]
 
     rows = {"no cores": score(uncored), file.name: score(cruise)}
     if counts:
@@ -132,7 +132,7 @@ def main():
         nargs=2,
         action="append",
         metavar="YEAR",
-        help="fit to these years; foretell the rest",
+        help="fit to these years; predict the rest",
     )
     add(
         "--ranges",
@@ -145,7 +145,7 @@ def main():
     add(
         "--cruise",
         type=Path,
-        help="one survey of these plots with past growth: foretell the next interval from it",
+        help="one survey of these plots with past growth: predict the next interval from it",
     )
     add(
         "--cores",

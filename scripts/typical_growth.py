@@ -70,14 +70,14 @@ def shifted(rows, name, fits):
     are a ridge regression on what each forest found for each of its species.
     """
     terms, common, species, own, known = list(START[name]), [], [], [], []
-    for learnt in fits:
-        seen, fitted, count = learnt.seen, getattr(learnt, name), len(learnt.labels)
+    for posterior in fits:
+        seen, fitted, count = posterior.data, getattr(posterior, name), len(posterior.labels)
         common.append(changes(fitted, terms, count).mean(axis=1))
         events = np.bincount(
             seen.species[seen.increments.record if name == "increment" else seen.died], None, count
         )
         species += [dict.fromkeys(each[: DEPTH[name]], 1) for each in traits_of(seen.names, {}).values()]
-        own += list(fitted.own if name == "increment" else fitted.own[learnt.number])
+        own += list(fitted.own if name == "increment" else fitted.own[posterior.group_of_species])
         known += list(events / (events + HALF_KNOWN[name]))
     traits = pd.DataFrame(species).fillna(0)
     traits = traits.loc[:, np.array(known) @ traits > 0.8]
@@ -94,10 +94,10 @@ def shifted(rows, name, fits):
     )
 
 
-def ingrowth_change(learnt):
-    fitted, count = learnt.recruitment[1], len(learnt.labels)
-    areas = np.bincount(learnt.number, learnt.areas, count) / learnt.seen.surveys.plots
-    after, before = (learnt.recruits((rate,), areas).sum() for rate in (fitted.regression, fitted.prior))
+def ingrowth_change(posterior):
+    fitted, count = posterior.recruitment[1], len(posterior.labels)
+    areas = np.bincount(posterior.group_of_species, posterior.areas, count) / posterior.data.surveys.plots
+    after, before = (posterior.recruits((rate,), areas).sum() for rate in (fitted.regression, fitted.prior))
     return [np.log(after / before), *changes(fitted, ["ba", "log_share"], count)[:, 0]]
 
 
@@ -105,23 +105,23 @@ def fit_table(forests):
     rows = {name: pd.Series(terms, dtype=float) for name, terms in START.items()}
     for _ in range(ROUNDS):
         fits = [learn(pd.concat(rows), seen) for seen in forests]
-        dying = [each for each in fits if each.seen.died.sum() >= FEWEST_EVENTS]
-        seeding = [ingrowth_change(each) for each in fits if each.seen.new.sum() >= FEWEST_EVENTS]
+        dying = [each for each in fits if each.data.died.sum() >= FEWEST_EVENTS]
+        seeding = [ingrowth_change(each) for each in fits if each.data.new.sum() >= FEWEST_EVENTS]
         rows["increment"] = shifted(rows["increment"], "increment", fits)
         rows["mortality"] = shifted(rows["mortality"], "mortality", dying)
         rows["recruitment"] += np.mean(seeding, axis=0)
-    rows["forests"]["densest"] = max(each.seen.place.ba.max() for each in dying)
+    rows["forests"]["densest"] = max(each.data.covariates.ba.max() for each in dying)
     return pd.concat(rows, names=["equation", "term"]).rename("value")
 
 
 def score(table, seen):
-    """Growth in basal area that the `table` alone foretells over that seen, and the R² of a tree's increment."""
+    """Growth in basal area that the `table` alone predicts over that seen, and the R² of a tree's increment."""
     grown, source = seen.increments, from_typical(Typical(table), seen, {})
-    foretold = source.yearly(source.model.increment)(seen.species[grown.record], *grown.place)
-    real, part = grown.change / grown.years, seen.weight[grown.record] * grown.place.size * grown.years
+    predicted = source.yearly(source.model.increment)(seen.species[grown.record], *grown.covariates)
+    real, part = grown.change / grown.years, seen.weight[grown.record] * grown.covariates.size * grown.years
     return {
-        "ratio": part @ foretold / (part @ real),
-        "increment_r2": 1 - np.mean((real - foretold) ** 2) / real.var(),
+        "ratio": part @ predicted / (part @ real),
+        "increment_r2": 1 - np.mean((real - predicted) ** 2) / real.var(),
     }
 
 

@@ -2,6 +2,8 @@
 
 import ast
 import importlib
+import inspect
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -81,7 +83,7 @@ def test_old_name_gives_the_new_thing(old, new):
     module = importlib.import_module(path)
     if "." in name:
         owner = getattr(module, name.partition(".")[0])
-        assert hasattr(owner, new) or new in owner.__dataclass_fields__
+        assert hasattr(owner, new) or re.search(rf"(self\.|    ){new}\b", inspect.getsource(owner))
         return
     home, _, new = new.rpartition(":")
     assert name not in vars(module)

@@ -1,7 +1,7 @@
 """Limits on a series of cuts. Each is a least amount of something that adds up over the trees."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,6 +46,7 @@ class Constraints:
     """Several limits as arrays. Stands are flat here, and results have the shape (cut, limit)."""
 
     def __init__(self, limits: Sequence[Constraint], cuts: int, shape: tuple[int, int]) -> None:
+        self._given = tuple(limits)
         self.names = [limit.name for limit in limits]
         kinds = np.array([checks.choice("kind of limit", limit.kind, KINDS) for limit in limits], dtype=str)
         self.before, self.after, self.cut, self.share = (kinds == kind for kind in KINDS)
@@ -55,6 +56,10 @@ class Constraints:
             weights = spread(name, checks.non_negative(name, limit.weights), shape, "species and class")
             least = (checks.probability if self.share[i] else checks.non_negative)(limit.name, limit.least)
             self.weights[:, i], self.least[:, i] = weights.ravel(), spread(limit.name, least, (cuts,), "cut")
+
+    def with_bounds(self, least: Floats) -> list[Constraint]:
+        """The constraints with other lower bounds, which have the shape (cut, constraint)."""
+        return [replace(each, least=bounds) for each, bounds in zip(self._given, least.T, strict=True)]
 
     def floors(self, found: Floats) -> Floats:
         """What must remain, where each cut finds the amounts `found`."""

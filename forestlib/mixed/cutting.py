@@ -11,7 +11,7 @@ from forestlib.checks import Floats, InputError
 from forestlib.mixed.constraints import Constraint
 from forestlib.mixed.model import MixedModel
 from forestlib.mixed.problem import CuttingPlan, CuttingProblem
-from forestlib.mixed.search import LIGHT, Search, Solution
+from forestlib.mixed.search import LIGHT, LocalSearch, Solution
 from forestlib.wording import listing
 
 
@@ -110,24 +110,25 @@ def solve(
     The `limit_prices` of a similar plan shorten the search.
     """
     starts = checks.whole("starts", starts, 1, 100)
-    search = Search(problem, checks.single("tolerance", checks.positive("tolerance", tolerance)))
+    search = LocalSearch(problem, checks.single("tolerance", checks.positive("tolerance", tolerance)))
     given = [] if start is None else [problem.check(start, "start")]
     notes: list[str] = []
     if (search.uncut_slack < 0).any():
-        search, given, notes = _within_reach(search, given)
+        search, given, notes = _feasible(search, given)
+        problem = search.problem
 
     values = problem.diameter_limits().sort_values(ascending=False)
-    rule = search.mend(np.zeros(problem.shape))
+    rule = search.repair(np.zeros(problem.shape))
     for edge, unlimited in values.items():
-        rule = max(rule, search.mend(problem.above(edge), tries=1), key=_npv)
+        rule = max(rule, search.repair(problem.above(edge), tries=1), key=_npv)
         if rule.npv >= unlimited:
             break
     plain = rule.shares if rule.shares.any() else problem.above(values.index[0])
     random = np.random.default_rng(0)
     places: list[Floats | float] = [*given, plain, LIGHT]
     places.extend(random.uniform(0, 0.6, (starts, *problem.shape)))
-    ends = [_climb(search, place, limit_prices) for place in places[:starts]]
-    best = max([*ends, rule, *map(search.mend, given)], key=_npv)
+    ends = [_maximise(search, place, limit_prices) for place in places[:starts]]
+    best = max([*ends, rule, *map(search.repair, given)], key=_npv)
     if problem.fixed_cost:
         best = _skip_small_cuts(search, _merge_cuts(search, best) if merge else best)
     reached = tuple(end.npv for end in ends if np.isfinite(end.npv))
@@ -138,22 +139,22 @@ def refine(
     problem: CuttingProblem, start: Floats | float, limit_prices: Floats | None, tolerance: float
 ) -> CuttingPlan:
     """The best plan near `start`, by one climb. The uncut stand must keep the limits of `problem`."""
-    search = Search(problem, tolerance)
-    best = max(_climb(search, start, limit_prices), search.mend(np.zeros(problem.shape)), key=_npv)
+    search = LocalSearch(problem, tolerance)
+    best = max(_maximise(search, start, limit_prices), search.repair(np.zeros(problem.shape)), key=_npv)
     return problem.plan(best.shares, best.multipliers)
 
 
 def tidy(problem: CuttingProblem, plan: CuttingPlan) -> CuttingPlan:
     """`plan` without the traces of a class that are not worth marking, if that costs next to nothing."""
     traces = (plan.shares < 0.05) | (plan.harvest < 1e-3)
-    found = Search(problem, 1e-5).mend(np.where(traces, 0, plan.shares))
+    found = LocalSearch(problem, 1e-5).repair(np.where(traces, 0, plan.shares))
     neat = problem.plan(found.shares, plan.limit_prices)
     return neat if found.npv >= 0.998 * plan.npv and neat.income.min() >= 0 else plan
 
 
 def sketch(problem: CuttingProblem, near: Solution | None, tolerance: float) -> Solution:
-    """`Search.estimate`, from the shares and limits' prices of a `near` problem with other dates, if any."""
-    search = Search(problem, tolerance)
+    """`LocalSearch.estimate`, from the shares and limits' prices of a `near` problem with other dates, if any."""
+    search = LocalSearch(problem, tolerance)
     if near is None:
         return search.estimate(LIGHT)
     nearest = abs(problem.years[:, None] - near.problem.years).argmin(axis=1)
@@ -165,16 +166,17 @@ def _npv(found: Solution) -> float:
     return found.npv
 
 
-def _climb(search: Search, start: Floats | float, limit_prices: Floats | None) -> Solution:
-    found = search.climb(start, search.problem.allowed, limit_prices)
+def _maximise(search: LocalSearch, start: Floats | float, limit_prices: Floats | None) -> Solution:
+    found = search.maximise(start, search.problem.allowed, limit_prices)
     return _skip_small_cuts(search, found) if search.problem.fixed_cost else found
 
 
-def _within_reach(search: Search, given: list[Floats]) -> tuple[Search, list[Floats], list[str]]:
+def _feasible(search: LocalSearch, given: list[Floats]) -> tuple[LocalSearch, list[Floats], list[str]]:
     """Where the uncut stand misses a floor, find cuts that keep it, or else ease it to the uncut stand."""
-    problem, limits, notes = search.problem, search.problem.limits, []
+    notes = []
 
-    def ease(where: NDArray[np.bool_]) -> Search:
+    def ease(where: NDArray[np.bool_]) -> LocalSearch:
+        problem, limits = search.problem, search.problem.limits
         short = where & (search.uncut_slack < 0)
         for i in np.flatnonzero(short.any(axis=0)):
             years = [f"{year:g}" for year in problem.years[short[:, i]]]
@@ -184,16 +186,16 @@ def _within_reach(search: Search, given: list[Floats]) -> tuple[Search, list[Flo
                 "There it is eased to what the uncut stand holds."
             )
         uncut = np.maximum(limits.least + search.uncut_slack, 0)
-        limits.least = np.where(short, uncut * (1 - 1e-9), limits.least)
-        return Search(problem, search.tolerance)
+        eased = limits.with_bounds(np.where(short, uncut * (1 - 1e-9), limits.least))
+        return LocalSearch(problem.replace(limits=eased), search.tolerance)
 
     # No cut adds trees on its own day.
-    search = ease((problem.years == 0)[:, None] & limits.after)
+    search = ease((search.problem.years == 0)[:, None] & search.problem.limits.after)
     if (search.uncut_slack < 0).any():
-        found = search.climb(given[0] if given else LIGHT, problem.allowed)
+        found = search.maximise(given[0] if given else LIGHT, search.problem.allowed)
         if np.isfinite(found.npv):
             return search, [found.shares], notes
-        search = ease(np.ones(limits.least.shape, dtype=bool))
+        search = ease(np.ones(search.uncut_slack.shape, dtype=bool))
     return search, given, notes
 
 
@@ -203,11 +205,11 @@ def _made(found: Solution) -> tuple[NDArray[np.bool_], Floats]:
     return harvest.sum(axis=(1, 2)) > 0, (harvest * found.problem.prices).sum(axis=(1, 2))
 
 
-def _only(search: Search, found: Solution, cuts: NDArray[np.bool_]) -> Solution:
-    return search.climb(found.shares, search.problem.allowed & cuts[:, None, None], found.multipliers)
+def _only(search: LocalSearch, found: Solution, cuts: NDArray[np.bool_]) -> Solution:
+    return search.maximise(found.shares, search.problem.allowed & cuts[:, None, None], found.multipliers)
 
 
-def _skip_small_cuts(search: Search, found: Solution) -> Solution:
+def _skip_small_cuts(search: LocalSearch, found: Solution) -> Solution:
     """Drop the cuts that do not earn their fixed cost, and let the others take up their trees."""
     problem = search.problem
     while True:
@@ -224,10 +226,10 @@ def _skip_small_cuts(search: Search, found: Solution) -> Solution:
         found = fewer
 
 
-def _merge_cuts(search: Search, best: Solution) -> Solution:
+def _merge_cuts(search: LocalSearch, best: Solution) -> Solution:
     """Try every second date, every third and so on, and then each early cut dropped or moved by one date."""
     problem, dates = search.problem, np.arange(len(best.shares))
-    rough, made = Search(problem, max(search.tolerance, 1e-4)), _made(best)[0]
+    rough, made = LocalSearch(problem, max(search.tolerance, 1e-4)), _made(best)[0]
     usual = problem.model.classes.edges >= problem.diameter_limits().idxmax()
     origin = replace(best, shares=np.where(made[:, None, None], best.shares, usual))
     first, last, falls = int(made.argmax()), -np.inf, 0

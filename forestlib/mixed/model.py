@@ -140,8 +140,8 @@ class MixedModel(Result):
         """The growth, death and ingrowth of the next step."""
         values, dynamics = self.check(stems), self.dynamics
         with np.errstate(over="ignore"):
-            living, up = dynamics.shares(values)
-            increment = dynamics.grow_link[0](dynamics.totals(values)[0])
+            living, up = dynamics.transitions(values)
+            increment = dynamics.increment_link(dynamics.predictors(values)[0])
             return Rates(self, increment, up, 1 - living, dynamics.recruits(values))
 
     def basal_area(self, stems: ArrayLike) -> Floats:

@@ -14,7 +14,7 @@ from forestlib.mixed.constraints import Constraint
 from forestlib.mixed.cutting import refine, sketch, tidy
 from forestlib.mixed.model import MixedModel
 from forestlib.mixed.problem import CuttingPlan, CuttingProblem
-from forestlib.mixed.search import LIGHT, Search, Solution
+from forestlib.mixed.search import LIGHT, LocalSearch, Solution
 
 GOALS = ("sustain", "income")
 CYCLES = (10, 15, 20, 30)  # years
@@ -101,7 +101,13 @@ class Planner:
                     own = self.areas * (np.arange(len(self.areas)) == i)[:, None]
                     limits.append(Constraint(name, "after", own, share * areas[dates, i]))
         due = (dates > 0) | (timing.wait == 0)
-        problem = CuttingProblem(
+        most: Floats | float = 1.0
+        if goal == "sustain" and "keep_large" not in without:
+            classes = self.model.classes
+            large = classes.edges + classes.width > self.large_from + 1e-9
+            kept = self.main | (self.rare & (self.keep_rare > 0))
+            most = 1 - self.keep_large * np.outer(kept, large)
+        return CuttingProblem(
             self.model,
             self.stems,
             self.prices,
@@ -113,13 +119,8 @@ class Planner:
             retain=self.retain if goal and "retain" not in without else 0,
             allowed=due[:, None, None] & self.saleable,
             limits=[limit for limit in limits if goal and limit.name not in without],
+            most=most,
         )
-        if goal == "sustain" and "keep_large" not in without:
-            classes = self.model.classes
-            large = classes.edges + classes.width > self.large_from + 1e-9
-            kept = self.main | (self.rare & (self.keep_rare > 0))
-            problem.most = 1 - self.keep_large * np.outer(kept, large)
-        return problem
 
     def plan(self, goal: str, timing: Timing, start: Floats | float | None = None) -> CuttingPlan:
         """The best plan for `goal` with that `timing`, to the accuracy that a comparison needs."""
@@ -190,7 +191,7 @@ class Planner:
         bounds = {"retain": self.retain > 0, "keep_large": problem.most.min() < 1}
         binding |= {name for name, holds in bounds.items() if holds}
         for name in sorted(binding):
-            search = Search(self.problem(goal, timing, [name]), SKETCH)
+            search = LocalSearch(self.problem(goal, timing, [name]), SKETCH)
             gain = search.estimate(plan.shares, plan.limit_prices[:, names != name]).npv - plan.npv
             costs[name] = float(gain) if gain > NOISE * plan.npv else 0.0
         return costs
@@ -232,7 +233,11 @@ class Planner:
                 break
         columns = {"diameter": edges[(shares[cut] > 0).argmax(axis=1)], "share": shares[cut].max(axis=1)}
         rule = pd.DataFrame(columns, pd.Index(self.model.species, name="species"))
-        problem.allowed = problem.allowed & (np.arange(len(shares)) > cut)[:, None, None]
-        problem.settled = shares
-        ruled = refine(problem, plan.shares, plan.limit_prices, SKETCH)
+        later = (np.arange(len(shares)) > cut)[:, None, None]
+        ruled = refine(
+            problem.replace(allowed=problem.allowed & later, settled=shares),
+            plan.shares,
+            plan.limit_prices,
+            SKETCH,
+        )
         return rule[shares[cut].any(axis=1)], ruled

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -101,7 +102,11 @@ class CuttingProblem:
     """A stand, its prices and its limits: all that gives a series of cuts a value.
 
     A series is given as `shares`: for each cut, species and class, the share that is felled. The arguments
-    are those of `optimal_cutting`, and `delay`: the years from today to the second cut, if that is not a `cycle`.
+    are those of `optimal_cutting`, and three more. `delay` is the years from today to the second cut, if that is
+    not a `cycle`. `settled` are shares that are felled whatever is chosen; they belong where no cut is `allowed`.
+    `most` is the largest share of each species and class that a search may fell at one cut.
+
+    A problem stays as it was built. `replace` gives one that differs.
     """
 
     def __init__(
@@ -120,7 +125,10 @@ class CuttingProblem:
         allowed: ArrayLike = True,
         limits: Sequence[Constraint] = (),
         delay: float | None = None,
+        settled: ArrayLike = 0.0,
+        most: ArrayLike = 1.0,
     ) -> None:
+        self._arguments = {name: value for name, value in locals().items() if name != "self"}
         self.model, self.stems = model, model.check(stems)
         if self.stems.ndim > 2:
             raise InputError(f"stems has shape {self.stems.shape}, but a plan is for one stand. Give one.")
@@ -140,10 +148,8 @@ class CuttingProblem:
 
         self.prices = each("prices", prices, model.shape)
         self.allowed: NDArray[np.bool_] = each("allowed", allowed, self.shape, "cut, ") > 0
-        self.settled: Floats = np.zeros(self.shape)
-        """Shares that are felled whatever is chosen. They belong where no cut is `allowed`."""
-        self.most: Floats = np.ones(model.shape)
-        """The largest share of each species and class that a search may fell at one cut."""
+        self.settled = each("settled", settled, self.shape, "cut, ").copy()
+        self.most = each("most", most, model.shape).copy()
         self.limits = Constraints(limits, len(self.years), model.shape)
         factors = (1 + self.interest) ** -(model.step * np.arange(self.steps + 1.0))
         self.discount = factors[self.cut_steps]
@@ -153,6 +159,10 @@ class CuttingProblem:
         self.holding = factors[:, None, None] * np.concatenate([standing, final[None]])
         self.felling = self.discount[:, None, None] * self.prices
         self._higher = np.tri(model.classes.count, k=-1)
+
+    def replace(self, **changes: Any) -> "CuttingProblem":
+        """The problem that these other arguments give."""
+        return CuttingProblem(**(self._arguments | changes))
 
     def free(self, stand: Floats) -> Floats:
         """The share of each class that is not among the `retain` largest trees."""

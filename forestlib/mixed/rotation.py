@@ -60,7 +60,7 @@ def felling_problem(planner: Planner, cycle: float, year: float) -> CuttingProbl
         Constraint("max_cut", "share", planner.areas, thinning * (1 - planner.max_cut)),
         Constraint("min_basal_area", "cut", planner.areas, thinning * planner.min_basal_area),
     ]
-    problem = CuttingProblem(
+    return CuttingProblem(
         planner.model,
         planner.stems,
         planner.prices,
@@ -72,9 +72,8 @@ def felling_problem(planner: Planner, cycle: float, year: float) -> CuttingProbl
         retain=planner.retain,
         allowed=thinning[:, None, None] & planner.saleable,
         limits=limits,
+        settled=(dates == dates[-1])[:, None, None],
     )
-    problem.settled[-1] = 1
-    return problem
 
 
 def best_felling(planner: Planner, cycle: float, worth: Callable[[float, float], float]) -> ClearFelling:

@@ -1,8 +1,9 @@
-"""The climb from one series of cuts to the best one near it, within the limits.
+"""Local search from one series of cuts to the best one near it, within the constraints.
 
-A quasi-Newton method keeps the shares within their bounds, and an augmented Lagrangian keeps the limits. The
-limits' prices are updated every few steps, and the method's memory of the curvature outlives each update.
-SciPy's L-BFGS-B would forget it, and then needs three times the steps.
+It is an augmented Lagrangian method, equations (M.17) and (M.18) of the methods page (Nocedal & Wright 2006,
+section 17.4). The inner iterations are projected L-BFGS, which keeps the shares within their bounds. The Lagrange
+multipliers are updated every few steps, and the memory of the curvature outlives each update. SciPy's L-BFGS-B would
+forget it, and then needs three times the steps.
 """
 
 from collections import deque
@@ -15,195 +16,219 @@ from numpy.typing import NDArray
 from forestlib.checks import Floats
 from forestlib.mixed.problem import CuttingProblem, Trajectory
 
-LIGHT = 0.1  # a search that knows no better starts from this share of every class
-ROUNDS = 200
-STEPS = 5  # in a round, between two updates of the limits' prices
-MENDS = 20  # in a climb, at most
-MEMORY = 8  # steps
-STIFFNESS = 0.2  # the first penalty, in stands for a limit missed by its own size; more slows the climb
+LIGHT = 0.1  # a search without a better start begins from this share of every class
+OUTER_ITERATIONS = 200
+INNER_ITERATIONS = 5  # between two updates of the multipliers
+REPAIRS = 20  # in one search, at most
+MEMORY = 8  # steps that L-BFGS remembers
+FIRST_PENALTY = (
+    0.2  # in stands' values, for a constraint that is violated by its own size; more slows the search
+)
+PENALTY_GROWTH = 1.3
 TRACE = 1e-6  # stems/ha: a cut of fewer is none
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Where a climb ended."""
+    """Where a search ended."""
 
     problem: CuttingProblem
     shares: Floats
     npv: float
-    """−∞ if the cuts break a limit."""
+    """−∞ if the cuts are infeasible."""
     multipliers: Floats
-    """What one unit of each limit costs at each cut."""
+    """The Lagrange multipliers: what one unit of each constraint costs at each cut."""
 
 
-class Curvature:
-    """The last steps of a climb and how each changed the gradient: the memory of L-BFGS (Nocedal 1980)."""
+class Lbfgs:
+    """The last steps of a search and how each changed the gradient (Nocedal 1980)."""
 
     def __init__(self) -> None:
-        self.steps: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
+        self.pairs: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
 
-    def direction(self, gradient: Floats, free: NDArray[np.bool_], reach: Floats) -> Floats:
-        """The way up for the `free` shares. Without a memory it is the `gradient` times `reach`."""
-        way, reach, places = gradient[free], reach[free], np.flatnonzero(free)
-        pairs = [(step.take(places), change.take(places)) for step, change in self.steps]
-        bends = [(step, change, bend) for step, change in pairs if (bend := step @ change) > 1e-100]
+    def direction(self, gradient: Floats, free: NDArray[np.bool_], preconditioner: Floats) -> Floats:
+        """The ascent direction for the `free` shares, by the two-loop recursion with a diagonal `preconditioner`."""
+        direction, diagonal = gradient[free], preconditioner[free]
+        places = np.flatnonzero(free)
+        pairs = []
+        for step, change in self.pairs:
+            step, change = step.take(places), change.take(places)
+            curvature = step @ change
+            if curvature > 1e-100:
+                pairs.append((step, change, curvature))
+
         weights = []
-        for step, change, bend in reversed(bends):
-            weights.append(step @ way / bend)
-            way -= weights[-1] * change
-        if bends:
-            _, change, bend = bends[-1]
-            reach *= bend / (change @ (reach * change))
-        way *= reach
-        for (step, change, bend), weight in zip(bends, reversed(weights), strict=True):
-            way += step * (weight - change @ way / bend)
+        for step, change, curvature in reversed(pairs):
+            weights.append(step @ direction / curvature)
+            direction -= weights[-1] * change
+        if pairs:
+            _, change, curvature = pairs[-1]
+            diagonal *= curvature / (change @ (diagonal * change))
+        direction *= diagonal
+        for (step, change, curvature), weight in zip(pairs, reversed(weights), strict=True):
+            direction += step * (weight - change @ direction / curvature)
+
         whole = np.zeros(gradient.shape)
-        whole[free] = way
+        whole[free] = direction
         return whole
 
 
-class Search:
-    """Climbs for one `problem`. Each ends when a round adds less than the share `tolerance` of the value."""
+class LocalSearch:
+    """Searches for one `problem`. Each ends when an outer iteration adds less than the share `tolerance`."""
 
     def __init__(self, problem: CuttingProblem, tolerance: float) -> None:
         self.problem, self.tolerance = problem, tolerance
-        limits = problem.limits
+        constraints = problem.limits
         self.uncut = uncut = problem.run(np.zeros(problem.shape))
         self.uncut_slack = problem.slack(uncut)[0]
-        amounts = uncut.before.reshape(len(uncut.before), -1) @ limits.weights
-        sizes = np.where(limits.share | (limits.least == 0), amounts[:-1], limits.least)
-        self.sizes = np.maximum(sizes, 1e-3 * amounts.max(axis=0) + 1e-12)
-        # Aim a little inside the limits that a smaller cut on the day cannot mend.
+
+        # Each constraint's violation is measured against its own scale.
+        amounts = uncut.before.reshape(len(uncut.before), -1) @ constraints.weights
+        scales = np.where(constraints.share | (constraints.least == 0), amounts[:-1], constraints.least)
+        self.scales = np.maximum(scales, 1e-3 * amounts.max(axis=0) + 1e-12)
+        # Aim a little inside the constraints that a smaller cut on the day cannot repair.
         self.accuracy = min(max(10 * tolerance, 2e-4), 2e-3)
-        margin = self.accuracy * self.sizes * (limits.before | limits.after)
+        margin = self.accuracy * self.scales * (constraints.before | constraints.after)
         self.margin = np.where(self.uncut_slack < 0, 2 * margin, np.minimum(margin / 2, self.uncut_slack))
 
-        # What a tree of each class may be worth, even if it fetches nothing today.
+        # The scale of a tree's value in each class and at each cut, even if it fetches nothing today.
         areas = problem.model.classes.basal_areas
-        stake = abs(problem.prices) + abs(problem.holding[0]) + abs(problem.holding[-1])
-        typical = (uncut.before * stake).sum() / max((uncut.before * areas).sum(), 1e-12) or 1.0
-        self.stake = np.maximum(problem.discount, 1e-12)[:, None, None] * (stake + typical * areas) / 2
-        self.scale = float(max((uncut.before[:3].mean(axis=0) * self.stake[0]).sum(), 1e-9))
+        own = abs(problem.prices) + abs(problem.holding[0]) + abs(problem.holding[-1])
+        per_area = (uncut.before * own).sum() / max((uncut.before * areas).sum(), 1e-12) or 1.0
+        self.tree_values = np.maximum(problem.discount, 1e-12)[:, None, None] * (own + per_area * areas) / 2
+        self.stand_value = float(max((uncut.before[:3].mean(axis=0) * self.tree_values[0]).sum(), 1e-9))
 
-    def climb(
+    def maximise(
         self, start: Floats | float, allowed: NDArray[np.bool_], multipliers: Floats | None = None
     ) -> Solution:
-        """The best cuts near `start`, with none but those `allowed`."""
-        problem, ends = self.problem, []
-        for run, prices, settled in self._rounds(start, allowed, multipliers):
-            missed = -self._room(run) / self.sizes
-            if settled and missed.max(initial=0) <= 0.02:
-                # What is still missed is mended by cutting less. That is good enough once it costs next to nothing.
-                ends.append(self.mend(run.shares, prices, run=run))
-                within_reach = self._lagrangian(run, prices) - problem.worth(run) + problem.npv(run)
-                enough = within_reach - 3 * self.tolerance * abs(within_reach)
-                if ends[-1].npv >= enough or len(ends) == MENDS:
+        """The best feasible cuts near `start`, with none but those `allowed`."""
+        problem, feasible = self.problem, []
+        for run, latest, converged in self._outer_iterations(start, allowed, multipliers):
+            violation = -self._slack(run) / self.scales
+            if converged and violation.max(initial=0) <= 0.02:
+                # What is still violated is repaired by cutting less. That will do once it costs next to nothing.
+                feasible.append(self.repair(run.shares, latest, run=run))
+                attainable = self._lagrangian(run, latest) - problem.worth(run) + problem.npv(run)
+                enough = attainable - 3 * self.tolerance * abs(attainable)
+                if feasible[-1].npv >= enough or len(feasible) == REPAIRS:
                     break
-        return max(ends or [self.mend(run.shares, prices, run=run)], key=lambda end: end.npv)
+        return max(feasible or [self.repair(run.shares, latest, run=run)], key=lambda each: each.npv)
 
     def estimate(self, start: Floats | float, multipliers: Floats | None = None) -> Solution:
-        """What a climb would reach, in a part of its time. The cuts may still miss their limits a little.
+        """What `maximise` would reach, in a part of its time. The cuts may still be slightly infeasible.
 
-        Charging them for that at the limits' prices gives a value whose error is of the second order.
+        The value is the Lagrangian's, whose error is of the second order in the violations.
         """
         problem = self.problem
-        for run, prices, settled in self._rounds(start, problem.allowed, multipliers):
-            charged = (prices * abs(self._room(run))).sum()
-            if settled and charged <= 5 * self.tolerance * abs(problem.worth(run)):
+        for run, latest, converged in self._outer_iterations(start, problem.allowed, multipliers):
+            complementarity = (latest * abs(self._slack(run))).sum()
+            if converged and complementarity <= 5 * self.tolerance * abs(problem.worth(run)):
                 break
         revenue = (run.harvest * problem.prices).sum(axis=(1, 2))
         fixed = problem.discount @ np.clip(revenue, 0, problem.fixed_cost)  # a smaller cut would be skipped
-        return Solution(problem, run.shares, self._lagrangian(run, prices) - fixed, prices)
+        return Solution(problem, run.shares, self._lagrangian(run, latest) - fixed, latest)
 
-    def _room(self, run: Trajectory) -> Floats:
-        """How far the stands lie above each floor and its margin."""
+    def _slack(self, run: Trajectory) -> Floats:
+        """How far the stands lie above each bound and its margin."""
         return self.problem.slack(run)[0] - self.margin
 
     def _lagrangian(self, run: Trajectory, multipliers: Floats) -> float:
-        return float(self.problem.worth(run) + (multipliers * self._room(run)).sum())
+        return float(self.problem.worth(run) + (multipliers * self._slack(run)).sum())
 
-    def _rounds(
+    def _outer_iterations(
         self, start: Floats | float, allowed: NDArray[np.bool_], multipliers: Floats | None
     ) -> Iterator[tuple[Trajectory, Floats, bool]]:
-        """After each round: the cuts, the limits' prices, and whether the value has settled."""
-        problem, most, curvature = self.problem, self.problem.most * allowed, Curvature()
-        multipliers = np.zeros(self.sizes.shape) if multipliers is None else multipliers
-        penalty = STIFFNESS * self.scale * np.maximum(problem.discount, 1e-12)[:, None] / self.sizes**2
-        run, missed = problem.run(np.minimum(start, most)), np.full(self.sizes.shape, np.inf)
+        """After each: the cuts, the multipliers, and whether the value has converged."""
+        problem, memory = self.problem, Lbfgs()
+        upper = problem.most * allowed
+        multipliers = np.zeros(self.scales.shape) if multipliers is None else multipliers
+        discount = np.maximum(problem.discount, 1e-12)[:, None]
+        penalty = FIRST_PENALTY * self.stand_value * discount / self.scales**2
+        run = problem.run(np.minimum(start, upper))
+        residual = np.full(self.scales.shape, np.inf)
         values: deque[float] = deque([-np.inf], maxlen=3)
-        for _ in range(ROUNDS):
-            run = self._round(run, most, multipliers, penalty, curvature)
-            multipliers = self.augmented(run, multipliers, penalty)[1]
+        for _ in range(OUTER_ITERATIONS):
+            run = self._inner_iterations(run, upper, multipliers, penalty, memory)
+            multipliers = self.augmented_lagrangian(run, multipliers, penalty)[1]
             values.append(self._lagrangian(run, multipliers))
-            size = max(abs(values[-1]), 0.01 * self.scale)
+            size = max(abs(values[-1]), 0.01 * self.stand_value)
             yield run, multipliers, max(values) - min(values) <= self.tolerance * size
-            # A limit is off if it is broken, or if it has room to spare and is still being charged for.
-            off = np.minimum(self._room(run), multipliers / penalty)
-            earlier, missed = missed, abs(off) / self.sizes
-            stubborn = (missed > self.accuracy / 2) & (missed > earlier / 2)
-            penalty = np.where(stubborn, 1.3 * penalty, penalty)
 
-    def augmented(self, run: Trajectory, multipliers: Floats, penalty: Floats) -> tuple[float, Floats]:
-        """The augmented Lagrangian, and how hard each limit pulls."""
-        pull = np.maximum(multipliers - penalty * self._room(run), 0)
-        return float(self.problem.worth(run) - ((pull**2 - multipliers**2) / (2 * penalty)).sum()), pull
+            # A constraint has a residual if it is violated, or if it has slack and still a multiplier.
+            previous = residual
+            residual = abs(np.minimum(self._slack(run), multipliers / penalty)) / self.scales
+            stalled = (residual > self.accuracy / 2) & (residual > previous / 2)
+            penalty = np.where(stalled, PENALTY_GROWTH * penalty, penalty)
 
-    def _round(
-        self, run: Trajectory, most: Floats, multipliers: Floats, penalty: Floats, curvature: Curvature
+    def augmented_lagrangian(
+        self, run: Trajectory, multipliers: Floats, penalty: Floats
+    ) -> tuple[float, Floats]:
+        """Equation (M.17), and the updated multipliers of equation (M.18)."""
+        updated = np.maximum(multipliers - penalty * self._slack(run), 0)
+        charge = ((updated**2 - multipliers**2) / (2 * penalty)).sum()
+        return float(self.problem.worth(run) - charge), updated
+
+    def _inner_iterations(
+        self, run: Trajectory, upper: Floats, multipliers: Floats, penalty: Floats, memory: Lbfgs
     ) -> Trajectory:
+        """A few steps of projected L-BFGS up the augmented Lagrangian, each with a backtracking line search."""
         problem = self.problem
-        value, pull = self.augmented(run, multipliers, penalty)
-        gradient, left = problem.adjoint(run, pull)
+        value, updated = self.augmented_lagrangian(run, multipliers, penalty)
+        gradient, shadow_prices = problem.adjoint(run, updated)
         # A share of a few trees in a far year moves the value a million times less than one of many trees
-        # today. Scaling each by what is at stake saves most of the steps.
-        at_stake = run.before[:-1] * self.stake
-        floor = 1e-6 * at_stake.sum(axis=(1, 2), keepdims=True) + 1e-30
+        # today. Preconditioning each by the value of its class saves most of the steps.
+        class_values = run.before[:-1] * self.tree_values
+        floor = 1e-6 * class_values.sum(axis=(1, 2), keepdims=True) + 1e-30
+        preconditioner = 1 / (class_values + floor)
         # An empty class has no gradient, yet its share decides whether trees should be let into it.
-        shares = np.where(at_stake < floor / 100, (problem.felling > left) * most, run.shares)
-        for _ in range(STEPS):
-            free = np.where(gradient > 0, shares < most, shares > 0)
-            way = curvature.direction(gradient, free, 1 / (at_stake + floor))
-            for length in 0.3 ** np.arange(8 * way.any()):
-                tried = problem.run(np.clip(shares + length * way, 0, most))
-                reached, pull = self.augmented(tried, multipliers, penalty)
-                if reached > value:
+        empty = class_values < floor / 100
+        shares = np.where(empty, (problem.felling > shadow_prices) * upper, run.shares)
+        for _ in range(INNER_ITERATIONS):
+            free = np.where(gradient > 0, shares < upper, shares > 0)
+            direction = memory.direction(gradient, free, preconditioner)
+            for length in 0.3 ** np.arange(8 * direction.any()):
+                trial = problem.run(np.clip(shares + length * direction, 0, upper))
+                trial_value, updated = self.augmented_lagrangian(trial, multipliers, penalty)
+                if trial_value > value:
                     break
             else:
-                curvature.steps.clear()
+                memory.pairs.clear()
                 break
-            slope = problem.adjoint(tried, pull)[0]
-            curvature.steps.append((tried.shares - shares, gradient - slope))
-            run, shares, value, gradient = tried, tried.shares, reached, slope
+            trial_gradient = problem.adjoint(trial, updated)[0]
+            memory.pairs.append((trial.shares - shares, gradient - trial_gradient))
+            run, shares = trial, trial.shares
+            value, gradient = trial_value, trial_gradient
         return run
 
-    def mend(
+    def repair(
         self,
         shares: Floats,
         multipliers: Floats | None = None,
         tries: int = 200,
         run: Trajectory | None = None,
     ) -> Solution:
-        """`shares`, made smaller until they keep every limit exactly. Their `run` saves one simulation."""
-        problem, limits = self.problem, self.problem.limits
-        multipliers = np.zeros(self.sizes.shape) if multipliers is None else multipliers
+        """`shares`, made smaller until they are feasible. Their `run` saves one simulation."""
+        problem, constraints = self.problem, self.problem.limits
+        multipliers = np.zeros(self.scales.shape) if multipliers is None else multipliers
         shares = np.minimum(shares, problem.most)
         run = run or (problem.run(shares) if shares.any() else self.uncut)
-        slight = run.harvest.sum(axis=(1, 2)) < TRACE
-        if not limits.names and not shares[slight].any():
+        negligible = run.harvest.sum(axis=(1, 2)) < TRACE
+        if not constraints.names and not shares[negligible].any():
             return Solution(problem, shares, float(problem.npv(run)), multipliers)
-        shares, times = shares * ~slight[:, None, None], np.zeros(len(shares), dtype=int)
+        shares = shares * ~negligible[:, None, None]
+        attempts = np.zeros(len(shares), dtype=int)
         for _ in range(tries):
             run = problem.run(shares, restrain=True)
-            missed = -problem.slack(run)[0] / self.sizes
-            if missed.max(initial=0) <= 1e-10:
+            violation = -problem.slack(run)[0] / self.scales
+            if violation.max(initial=0) <= 1e-10:
                 return Solution(problem, run.shares, float(problem.npv(run)), multipliers)
-            cut, limit = np.argwhere(missed > 1e-10)[0]
-            shares, tried = run.shares, times[cut]
+            cut, violated = np.argwhere(violation > 1e-10)[0]
+            shares, attempt = run.shares, attempts[cut]
             if not shares[: cut + 1].any():
                 break
-            # Spare the trees that the limit counts, first in the last cut and then in ever earlier ones.
-            counted = limits.weights[:, limit].reshape(shares.shape[1:]) > 0 if tried < 12 else True
-            less = min(max(2 * missed[cut, limit], 1e-4) * 2.0**tried, 1)
-            shares[max(cut - tried, 0) : cut + 1] *= 1 - less * counted
-            times[cut] += 1
+            # Spare the trees that the constraint counts, first in the last cut and then in ever earlier ones.
+            counted = constraints.weights[:, violated].reshape(shares.shape[1:]) > 0 if attempt < 12 else True
+            reduction = min(max(2 * violation[cut, violated], 1e-4) * 2.0**attempt, 1)
+            shares[max(cut - attempt, 0) : cut + 1] *= 1 - reduction * counted
+            attempts[cut] += 1
         return Solution(problem, shares, -np.inf, multipliers)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from forestlib import checks
 from forestlib.checks import Floats
-from forestlib.fitting.mixed.competition import places
+from forestlib.fitting.mixed.competition import covariates_of
 from forestlib.mixed import MixedModel
 from forestlib.papers import bollandsas2008, pine
 from forestlib.stand.classes import tree_basal_area
@@ -84,7 +84,7 @@ def mixed_plots(
         columns |= {"year": np.full(len(size), 2010.0 + survey * model.step), "dbh_cm": size.round(1)}
         tables.append(pd.DataFrame(columns | {"height_m": np.where(tree % 5, np.nan, height.round(1))}))
 
-        near = places(plot, size, np.full(len(size), 1 / plot_area), classes)
+        near = covariates_of(plot, size, np.full(len(size), 1 / plot_area), classes)
         # A stand of first-class trees with the same basal areas has the same ingrowth.
         alike = np.zeros((plots, *model.shape))
         np.add.at(alike[..., 0], (plot, kind), tree_basal_area(size) / plot_area / classes.basal_areas[0])

@@ -18,44 +18,44 @@ SLENDER = 80
 
 @dataclass(frozen=True, eq=False)
 class Development:
-    """What the `course` does to the stand in the years shown. Series are by kind."""
+    """What the `regime` does to the stand in the years shown. Series are by kind."""
 
     stand: Stand
-    forester: Optimiser
-    course: Regime
+    optimiser: Optimiser
+    regime: Regime
 
     @cached_property
     def steps(self) -> int:
         """The model's steps in the years shown."""
-        return int(SHOWN / self.forester.model.step + 1e-9)
+        return int(SHOWN / self.optimiser.model.step + 1e-9)
 
     @cached_property
     def today(self) -> pd.Series:
         """The basal area now."""
-        return self.forester.stock.by_kind()
+        return self.optimiser.stock.by_kind()
 
     @cached_property
     def kept(self) -> pd.Series:
         """The basal area at the end."""
-        return self.forester.stock.by_kind(self.course.end)
+        return self.optimiser.stock.by_kind(self.regime.end)
 
     @cached_property
     def alone(self) -> pd.Series:
         """The basal area at the end, if nothing is cut."""
-        return self.forester.stock.by_kind(self.forester.planner.uncut[self.steps])
+        return self.optimiser.stock.by_kind(self.optimiser.planner.uncut[self.steps])
 
     @cached_property
     def yearly(self) -> tuple[float, float]:
         """The volume (m³/ha a year) that today's stand adds, and that which dies."""
-        stock, model = self.forester.stock, self.forester.model
+        stock, model = self.optimiser.stock, self.optimiser.model
         dying = total(stock.stems * model.rates(stock.stems).mortality, stock.volumes)
         return stock.increment(model), float(dying) / model.step
 
     @cached_property
     def turnover(self) -> pd.DataFrame:
         """The stems/ha that have `arrived`, `died` and been `felled` before the end."""
-        cuts, path = self.course.cuts, self.course.cuts.path[: self.steps]
-        rates = self.forester.model.rates(path)
+        cuts, path = self.regime.cuts, self.regime.cuts.path[: self.steps]
+        rates = self.optimiser.model.rates(path)
         columns = {
             "arrived": rates.recruits.sum(axis=0),
             "died": (rates.mortality * path).sum(axis=(0, 2)),
@@ -66,14 +66,14 @@ class Development:
     @property
     def volume_left(self) -> float:
         """The volume before the last cut shown, as a share of today's."""
-        stock = self.forester.stock
-        return float(total(self.course.cuts.stems[self.course.shown - 1], stock.volumes)) / stock.volume
+        stock = self.optimiser.stock
+        return float(total(self.regime.cuts.stems[self.regime.shown - 1], stock.volumes)) / stock.volume
 
     @property
     def runs_out(self) -> bool:
         """Whether fewer trees grow in than are felled and die. A young stand may mature into fewer trees."""
         arrived, died, felled = self.turnover.sum()
-        lost = 0 if self.volume_left > 1.5 else max(died - 0.1 * self.forester.stock.stems.sum(), 0)
+        lost = 0 if self.volume_left > 1.5 else max(died - 0.1 * self.optimiser.stock.stems.sum(), 0)
         return bool(felled and arrived < felled + lost)
 
     @property
@@ -109,21 +109,21 @@ class Development:
     @property
     def unpaid(self) -> float:
         """The stems/ha of the first cut that bring nothing, if they are a tenth of it or more."""
-        cut = self.course.cuts.harvest[self.course.first or 0]
-        stems = float(total(cut, self.forester.market.unit_prices == 0))
+        cut = self.regime.cuts.harvest[self.regime.first or 0]
+        stems = float(total(cut, self.optimiser.market.unit_prices == 0))
         return stems if stems >= 0.1 * cut.sum() else 0.0
 
     @property
     def thinnest(self) -> float:
         """The least basal area (m²/ha) that a cut leaves, a clear-felling aside."""
-        found = self.course.found
-        thinned = (found.years <= SHOWN + 1e-9) & (found.years != self.course.felling_year)
-        return float(total(found.remaining[thinned], self.forester.stock.areas).min(initial=np.inf))
+        found = self.regime.found
+        thinned = (found.years <= SHOWN + 1e-9) & (found.years != self.regime.felling_year)
+        return float(total(found.remaining[thinned], self.optimiser.stock.areas).min(initial=np.inf))
 
     @cached_property
     def windthrow(self) -> tuple[float, float] | None:
         """The year of the first thinning from above that leaves slender trees, and their height over diameter."""
-        stock, found = self.forester.stock, self.course.found
+        stock, found = self.optimiser.stock, self.regime.found
         sizes, labels = stock.classes.midpoints, stock.mixture.columns.to_numpy()[:, None]
         heights = stock.mixture.to_numpy() @ self.stand.curve.heights(labels, sizes)
 
@@ -131,7 +131,7 @@ class Development:
             return float(total(stems * stock.areas, each) / (total(stems, stock.areas) + 1e-12))
 
         for year, cut, left in zip(found.years, found.harvest, found.remaining, strict=True):
-            if year <= SHOWN and year != self.course.felling_year and mean(cut, sizes) > mean(left, sizes):
+            if year <= SHOWN and year != self.regime.felling_year and mean(cut, sizes) > mean(left, sizes):
                 slenderness = mean(left, 100 * heights / sizes)
                 if slenderness > SLENDER and mean(left, heights) > 10:
                     return float(year), slenderness

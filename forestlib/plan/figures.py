@@ -24,18 +24,18 @@ LINES = {
 
 
 def volume_over_time(plan: "ManagementPlan", titles: Mapping[str, str]) -> Figure:
-    """The standing timber under the plan, within its range, and under its rivals."""
+    """The standing timber under the plan, within its range, and under its alternatives."""
     units, volumes = plan.market.terms.shown_in, plan.market.stock.volumes
     start = plan.stand.terms.plan_year or 0
     figure, (axes,) = panels(height=2.5)
-    if plan.ranges.years is not None:
-        band = units.value("volume", plan.ranges.path)
+    if plan.intervals.years is not None:
+        band = units.value("volume", plan.intervals.path)
         axes.fill_between(
-            start + plan.ranges.years, *band, color=PALETTE[0], alpha=0.18, lw=0, label="Its range"
+            start + plan.intervals.years, *band, color=PALETTE[0], alpha=0.18, lw=0, label="Its range"
         )
     for name, style in LINES.items():
-        if course := plan.rivals.courses.get(name):
-            cuts = course.cuts
+        if regime := plan.alternatives.regimes.get(name):
+            cuts = regime.cuts
             before, path = total(cuts.stems, volumes), total(cuts.path, volumes)
             years, amounts = sawtooth(cuts.years, before, path, cuts.model.step)
             axes.plot(start + years, units.value("volume", amounts), label=titles[name], **style)

@@ -39,16 +39,16 @@ class StandGrowth:
     """The stand's model, and the species and classes in which it counts trees."""
 
     terms: GrowthTerms
-    kinds: tuple[str, ...]
+    species_groups: tuple[str, ...]
     """The species that keep their labels, and the groups of the others."""
     groups: Mapping[str, str]
-    """For each label, the one of `kinds` that stands for it."""
+    """For each label, the one of `species_groups` that stands for it."""
     classes: DiameterClasses
     fit: MixedFit | None = None
     """None if nothing says how the trees grow."""
     obstacle: str = ""
     """Why the stand's own trees do not, as a clause."""
-    lender: DonorPlots | None = None
+    donor: DonorPlots | None = None
     plots: Collection[str] = field(default_factory=tuple)
     """The names of the stand's plots."""
 
@@ -61,7 +61,7 @@ class StandGrowth:
     @property
     def thinnest(self) -> float:
         """The least basal area (m²/ha) in which growth was measured; 0 if it was not."""
-        fits = [self.fit, self.lender and self.lender.fit]
+        fits = [self.fit, self.donor and self.donor.fit]
         return min((fit.basal_area_range[0] for fit in fits if fit and fit.remeasured), default=0.0)
 
     def with_increment(self, growth_of: Callable[[MixedModel], float]) -> "StandGrowth":
@@ -81,9 +81,9 @@ class StandGrowth:
         known = {mine for mine, theirs in self.fit.matches.items() if theirs != "other" or mine == "other"}
         return [species for species in stand.areas.index if species not in known]
 
-    def beyond_lender(self, stand: Stand) -> float:
-        """The share of the stand's basal area in trees that are clearly thicker or thinner than the lender's."""
-        thinnest, thickest = self.lender.fit.diameter_range if self.lender else (0, np.inf)
+    def beyond_donor(self, stand: Stand) -> float:
+        """The share of the stand's basal area in trees that are clearly thicker or thinner than the donor's."""
+        thinnest, thickest = self.donor.fit.diameter_range if self.donor else (0, np.inf)
         outside = stand.trees[~stand.trees["dbh_cm"].between(thinnest - 2, thickest + 5)]
         return float(outside["stems"] @ tree_basal_area(outside["dbh_cm"]) / stand.areas.sum())
 
@@ -94,12 +94,12 @@ def find_growth(stand: Stand, terms: GrowthTerms, apart: Collection[str], cycle:
     if obstacle and not (terms.growth_from or terms.increment):
         return _without_growth(stand, terms, apart, obstacle)
     step = 5 if cycle is None else cycle / np.ceil(cycle / 5)
-    lender: DonorPlots | None = None
+    donor: DonorPlots | None = None
     prior: MixedFit | MixedModel | Literal["typical"] = "typical"
     theirs: Collection[str] = ()
     if isinstance(terms.growth_from, Path):
-        lender = _lender(stand, terms, terms.growth_from)
-        prior, theirs = lender.fit, lender.fit.groups
+        donor = _donor(stand, terms, terms.growth_from)
+        prior, theirs = donor.fit, donor.fit.groups
     elif terms.growth_from == "norway":
         prior = bollandsas2008.model(terms.site_index, terms.latitude)
         theirs = prior.species
@@ -112,7 +112,7 @@ def find_growth(stand: Stand, terms: GrowthTerms, apart: Collection[str], cycle:
         checks.periods("cycle", cycle, fit.model.step)
     plots = stand.surveys.records["plot"].unique() if "plot" in stand.surveys.records else ()
     return StandGrowth(
-        terms, fit.model.species, fit.groups, fit.model.classes, fit, obstacle, lender, tuple(plots)
+        terms, fit.model.species, fit.groups, fit.model.classes, fit, obstacle, donor, tuple(plots)
     )
 
 
@@ -124,7 +124,7 @@ def _without_growth(stand: Stand, terms: GrowthTerms, apart: Collection[str], ob
     return StandGrowth(terms, tuple(kinds), groups, classes, obstacle=obstacle)
 
 
-def _lender(stand: Stand, terms: GrowthTerms, path: Path) -> DonorPlots:
+def _donor(stand: Stand, terms: GrowthTerms, path: Path) -> DonorPlots:
     inventory = Inventory(
         path,
         terms.growth_plot_area,

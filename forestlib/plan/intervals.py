@@ -1,6 +1,5 @@
 """How sure a plan is: the same cuts, on other plots and with other growth."""
 
-import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from forestlib.fitting.draws import FEWEST_DRAWS, interval
 from forestlib.fitting.mixed.fit import MixedFit
 from forestlib.mixed.planning import SHOWN, SKETCH
 from forestlib.mixed.rotation import fell_standing
-from forestlib.mixed.search import Search
+from forestlib.mixed.search import LocalSearch
 from forestlib.plan.search import Optimiser, Regime
 from forestlib.plan.stock import Stock, total
 
@@ -40,8 +39,8 @@ def sawtooth(years: Floats, before: Floats, path: Floats, step: float) -> tuple[
     return moments[order], np.concatenate([before, path])[order]
 
 
-def find_ranges(
-    stock: Stock, course: Regime | None, fit: MixedFit | None, samples: int, seed: int
+def find_intervals(
+    stock: Stock, regime: Regime | None, fit: MixedFit | None, samples: int, seed: int
 ) -> PlanIntervals:
     """Draw the plots anew, and the levels of growth, deaths and ingrowth, and fell the same shares each time."""
     if samples < FEWEST_DRAWS:
@@ -50,36 +49,36 @@ def find_ranges(
     weights = random.multinomial(plots, np.full(plots, 1 / plots), samples) / plots
     stands = np.tensordot(weights, stock.by_plot, 1)
     ranges = PlanIntervals(interval(total(stands, stock.volumes)) if plots > 1 else None)
-    if course is None or fit is None:
+    if regime is None or fit is None:
         return ranges
 
-    problem, values, cuts, paths = copy.copy(course.problem), [], [], []
-    first = min(course.first or 0, len(problem.years) - 1)
-    for problem.stems, levels in zip(stands, fit.uncertainty(SHOWN).draw(random, samples), strict=True):
-        problem.model = course.problem.model.scaled(*levels)
-        run = problem.run(course.found.shares)
+    problem, values, cuts, paths = regime.problem, [], [], []
+    first = min(regime.first or 0, len(problem.years) - 1)
+    for stems, levels in zip(stands, fit.prediction_error(SHOWN).draw(random, samples), strict=True):
+        problem = regime.problem.replace(stems=stems, model=regime.problem.model.scaled(*levels))
+        run = problem.run(regime.found.shares)
         before, path = total(run.before[:-1], stock.volumes), total(run.path[:-1], stock.volumes)
         years, volumes = sawtooth(problem.years, before, path, problem.model.step)
         values.append(problem.npv(run))
         cuts.append(before[first] - total(run.after[first], stock.volumes))
         paths.append(volumes)
-    rest = course.cuts.npv - course.found.npv  # the land after a clear-felling, and what marking changes
-    cut = interval(cuts) if course.first is not None and (plots > 1 or first) else None
+    rest = regime.cuts.npv - regime.found.npv  # the land after a clear-felling, and what marking changes
+    cut = interval(cuts) if regime.first is not None and (plots > 1 or first) else None
     return replace(ranges, cut=cut, value=interval(values) + rest, years=years, path=interval(paths))
 
 
-def first_cuts(forester: Optimiser, course: Regime, fit: MixedFit) -> list[float]:
+def first_cuts(optimiser: Optimiser, regime: Regime, fit: MixedFit) -> list[float]:
     """The volume (m³/ha) that the best plan fells on the day of the first cut, at either end of growth's range."""
-    volumes, first = [], course.first or 0
-    for level in fit.uncertainty(SHOWN).growth_bounds:
-        planner = replace(forester.planner, model=forester.model.scaled(growth=level))
-        if course.felling_year is None:
-            problem = planner.problem(forester.rules.goal, course.timing)
-            search = Search(problem, 2 * SKETCH)
-            shares = search.estimate(course.found.shares, course.found.limit_prices).shares
+    volumes, first = [], regime.first or 0
+    for level in fit.prediction_error(SHOWN).growth_bounds:
+        planner = replace(optimiser.planner, model=optimiser.model.scaled(growth=level))
+        if regime.felling_year is None:
+            problem = planner.problem(optimiser.rules.goal, regime.timing)
+            search = LocalSearch(problem, 2 * SKETCH)
+            shares = search.estimate(regime.found.shares, regime.found.limit_prices).shares
             harvest = problem.plan(problem.run(shares, restrain=True).shares).harvest[first]
         else:
-            plan = fell_standing(planner, course.timing.cycle, forester.land_value).plan
-            harvest = plan.harvest[plan.years <= course.cuts.years[first]].sum(axis=0)
-        volumes.append(float(total(harvest, forester.stock.volumes)))
+            plan = fell_standing(planner, regime.timing.cycle, optimiser.land_value).plan
+            harvest = plan.harvest[plan.years <= regime.cuts.years[first]].sum(axis=0)
+        volumes.append(float(total(harvest, optimiser.stock.volumes)))
     return volumes

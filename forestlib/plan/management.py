@@ -16,10 +16,10 @@ from forestlib.checks import InputError
 from forestlib.inputs.inventory import Inventory
 from forestlib.mixed import CuttingPlan
 from forestlib.plan import marking, schedule
-from forestlib.plan.alternatives import Alternatives, find_rivals
+from forestlib.plan.alternatives import Alternatives, find_alternatives
 from forestlib.plan.development import Development
 from forestlib.plan.growth import StandGrowth, find_growth
-from forestlib.plan.intervals import PlanIntervals, find_ranges, first_cuts
+from forestlib.plan.intervals import PlanIntervals, find_intervals, first_cuts
 from forestlib.plan.market import Buyer, Market, appraise, find_buyer
 from forestlib.plan.search import Optimiser, Regime
 from forestlib.plan.stand import Stand, read_stand
@@ -71,10 +71,10 @@ def plan_harvest(
         if growth.fit is None:
             return ManagementPlan(stand, growth, market, rules)
         progress.report("Searching for the best cuts")
-        known = [*stand.areas.index, *growth.kinds]
+        known = [*stand.areas.index, *growth.species_groups]
         freed = [stand.find(name, dict.fromkeys(known), "free_species") for name in rules.free_species]
-        forester = Optimiser(growth.model, market, rules, freed)
-        return ManagementPlan(stand, growth, market, rules, (forester, forester.best(rules.goal)))
+        optimiser = Optimiser(growth.model, market, rules, freed)
+        return ManagementPlan(stand, growth, market, rules, (optimiser, optimiser.best(rules.goal)))
 
 
 def terms_of(group: type, parameters: Mapping[str, object]) -> Any:
@@ -123,19 +123,19 @@ class ManagementPlan(Result):
         return self._decided
 
     @property
-    def forester(self) -> Optimiser:
+    def optimiser(self) -> Optimiser:
         """The model, the market and the limits, with each default worked out."""
         return self._decision[0]
 
     @property
-    def course(self) -> Regime:
+    def regime(self) -> Regime:
         """The chosen cuts and their timing."""
         return self._decision[1]
 
     @property
     def npv(self) -> float:
         """The present value of all the cuts, and of the land after a clear-felling (money/ha)."""
-        return self.course.cuts.npv
+        return self.regime.cuts.npv
 
     def to_frame(self) -> pd.DataFrame:
         """Each cut of the next 60 years, as ``plan.csv``."""
@@ -150,12 +150,12 @@ class ManagementPlan(Result):
     def marked(self) -> pd.DataFrame:
         """Every tree, with the stems/ha and the volume of it to fell now."""
         stems = self.market.stock.stems
-        return marking.poor_first(self.market, self.course.cuts.harvest[0] if self.has_cuts else 0 * stems)
+        return marking.poor_first(self.market, self.regime.cuts.harvest[0] if self.has_cuts else 0 * stems)
 
     @property
     def marking(self) -> pd.DataFrame:
         """The trees that stand and those to fell now, by species and class, as ``marking.csv``."""
-        table = marking.by_class(self.marked, self.forester.stock)
+        table = marking.by_class(self.marked, self.optimiser.stock)
         return table.assign(name=table["species"].map(self.stand.called))
 
     @property
@@ -164,15 +164,15 @@ class ManagementPlan(Result):
         return marking.by_product(self.marked, self.market).reset_index()
 
     @cached_property
-    def outlook(self) -> Development:
+    def development(self) -> Development:
         """What the cuts do to the stand."""
         return Development(self.stand, *self._decision)
 
     @cached_property
-    def rivals(self) -> Alternatives:
+    def alternatives(self) -> Alternatives:
         """The plan beside no cuts, a diameter limit, the other goal and, if the stand is even-aged, a rotation."""
         progress.report("Comparing other plans")
-        return find_rivals(*self._decision, self.stand.even_aged)
+        return find_alternatives(*self._decision, self.stand.even_aged)
 
     @cached_property
     def limit_costs(self) -> dict[str, float]:
@@ -180,20 +180,20 @@ class ManagementPlan(Result):
         if self.rules.goal == "rotation":
             return {}
         progress.report("Costing the limits")
-        return self.forester.planner.limit_costs(self.rules.goal, self.course.timing, self.course.found)
+        return self.optimiser.planner.limit_costs(self.rules.goal, self.regime.timing, self.regime.found)
 
     @cached_property
     def simple_rule(self) -> tuple[pd.DataFrame, CuttingPlan]:
         """A target diameter for each species that comes close to today's cut, and the plan that follows it."""
-        return self.forester.planner.simple_rule(self.rules.goal, self.course.timing, self.course.found, 0)
+        return self.optimiser.planner.simple_rule(self.rules.goal, self.regime.timing, self.regime.found, 0)
 
     @cached_property
-    def ranges(self) -> PlanIntervals:
+    def intervals(self) -> PlanIntervals:
         """The ranges of the volume, the first cut and the value: the error of the plots, the model and the years."""
         progress.report("Drawing the ranges")
-        course = self.course if self.has_cuts else None
-        return find_ranges(
-            self.market.stock, course, self.growth.fit, self.rules.bootstrap_samples, self.rules.seed
+        regime = self.regime if self.has_cuts else None
+        return find_intervals(
+            self.market.stock, regime, self.growth.fit, self.rules.bootstrap_samples, self.rules.seed
         )
 
     @cached_property
@@ -205,14 +205,18 @@ class ManagementPlan(Result):
     @property
     def summary(self) -> pd.DataFrame:
         """The first page's figures: the `estimate` of each, and its `low` and `high` end where it has a range."""
-        stock, ranges = self.market.stock, self.ranges
+        stock, ranges = self.market.stock, self.intervals
         figures = {"trees": stock.stems.sum(), "area": stock.area, "volume": stock.volume}
         if self.has_cuts:
-            figures |= {"added": self.outlook.yearly[0], "dying": self.outlook.yearly[1], "value": self.npv}
-        if self.has_cuts and self.course.first is not None:
-            cut = self.to_frame().iloc[self.course.first]
+            figures |= {
+                "added": self.development.yearly[0],
+                "dying": self.development.yearly[1],
+                "value": self.npv,
+            }
+        if self.has_cuts and self.regime.first is not None:
+            cut = self.to_frame().iloc[self.regime.first]
             figures |= {"year": cut["year"], "cut": cut["volume_cut"], "income": cut["income"]}
-            figures["cycle"] = self.course.timing.cycle
+            figures["cycle"] = self.regime.timing.cycle
         table = pd.DataFrame({"estimate": figures, "low": np.nan, "high": np.nan})
         for name in "volume", "cut", "value":
             if (bounds := getattr(ranges, name)) is not None:

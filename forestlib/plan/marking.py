@@ -114,7 +114,7 @@ def lines(marked: pd.DataFrame, stock: Stock, edges: Floats) -> pd.DataFrame:
 
     Neighbouring sizes share a line if they lose about the same share, and so do the species of one kind.
     """
-    marked = marked.assign(size=size_numbers(marked, edges), kind=stock.kinds[marked["kind"]])
+    marked = marked.assign(size=size_numbers(marked, edges), kind=stock.species_groups[marked["kind"]])
     cells = marked.groupby(["kind", "size"])[AMOUNTS].sum().loc[list(stock.members)]
     for leeway in 0.05, 0.1, 0.2, np.inf:
         runs = [run for kind in stock.members for run in _runs(kind, cells.loc[kind], leeway)]
@@ -163,7 +163,7 @@ def with_totals(table: pd.DataFrame, area: float | None) -> pd.DataFrame:
 def by_rule(rule: pd.DataFrame, harvest: Floats, stock: Stock) -> pd.DataFrame:
     """A simple `rule` for each kind, with what its `harvest` takes."""
     table = rule.rename(columns={"diameter": "diameter_cm"}).assign(
-        cut_stems=pd.Series(harvest.sum(axis=1), stock.kinds),
-        cut_volume=pd.Series((harvest * stock.volumes).sum(axis=1), stock.kinds),
+        cut_stems=pd.Series(harvest.sum(axis=1), stock.species_groups),
+        cut_volume=pd.Series((harvest * stock.volumes).sum(axis=1), stock.species_groups),
     )
     return table.loc[[kind for kind in stock.members if kind in rule.index]]

@@ -48,8 +48,8 @@ def write_report(plan: "ManagementPlan", template: str) -> StoredDocument:
         shared = {"plan": plan, "page": report, "u": units, "stand": plan.stand, "stock": stock}
         shared |= {"market": plan.market, "rules": plan.rules, "fit": plan.growth.fit}
         if plan.has_cuts:
-            shared |= {"course": plan.course, "cuts": plan.course.cuts, "first": plan.course.first}
-            shared |= {"planner": plan.forester.planner, "outlook": plan.outlook}
+            shared |= {"regime": plan.regime, "cuts": plan.regime.cuts, "first": plan.regime.first}
+            shared |= {"planner": plan.optimiser.planner, "development": plan.development}
         list(_TEMPLATES.get_template(f"{template}.j2").generate(shared))  # it writes through `page` alone
     progress.report("Writing the report")
     return report

@@ -14,47 +14,47 @@ from forestlib.plan.stand import Stand
 from forestlib.plan.stock import total
 
 
-def _years(course: Regime) -> Floats:
-    years = course.cuts.years[: course.shown]
+def _years(regime: Regime) -> Floats:
+    years = regime.cuts.years[: regime.shown]
     return years.round().astype(int) if np.allclose(years, years.round()) else years
 
 
-def _stands(forester: Optimiser, course: Regime) -> dict[str, Floats]:
+def _stands(optimiser: Optimiser, regime: Regime) -> dict[str, Floats]:
     """The stand before each cut shown, after it, and in that year if it had never been cut."""
-    steps = np.round(_years(course) / forester.model.step).astype(int)
-    before, after = course.cuts.stems[: course.shown], course.cuts.remaining[: course.shown]
-    return {"before": before, "after": after, "uncut": forester.planner.uncut[steps]}
+    steps = np.round(_years(regime) / optimiser.model.step).astype(int)
+    before, after = regime.cuts.stems[: regime.shown], regime.cuts.remaining[: regime.shown]
+    return {"before": before, "after": after, "uncut": optimiser.planner.uncut[steps]}
 
 
-def by_cut(stand: Stand, forester: Optimiser, course: Regime) -> pd.DataFrame:
+def by_cut(stand: Stand, optimiser: Optimiser, regime: Regime) -> pd.DataFrame:
     """A row for each cut shown. Sawtimber is in board feet if there is a log rule."""
-    stock, market, stands = forester.stock, forester.market, _stands(forester, course)
-    felled = course.cuts.harvest[: course.shown] * stock.volumes
+    stock, market, stands = optimiser.stock, optimiser.market, _stands(optimiser, regime)
+    felled = regime.cuts.harvest[: regime.shown] * stock.volumes
     table = pd.DataFrame(
         {
-            "year": _years(course),
+            "year": _years(regime),
             "basal_area_before": total(stands["before"], stock.areas),
             "basal_area_after": total(stands["after"], stock.areas),
             "volume_before": total(stands["before"], stock.volumes),
             "volume_cut": total(felled, 1),
             "volume_uncut": total(stands["uncut"], stock.volumes),
-            "income": course.cuts.income[: course.shown],
+            "income": regime.cuts.income[: regime.shown],
             "sawtimber_cut": total(felled, market.board_feet if market.terms.log_rule else market.sawlogs),
             "pulp_cut": total(felled, 1 - market.sawlogs),
         }
     )
     # Today's cut is of known trees.
-    today = by_product(poor_first(market, course.cuts.harvest[0]), market)
+    today = by_product(poor_first(market, regime.cuts.harvest[0]), market)
     table.loc[0, ["sawtimber_cut", "pulp_cut"]] = today["cut"].to_numpy()
     start = stand.terms.plan_year
     return table.assign(calendar_year=start + table["year"]) if start else table
 
 
-def by_species(stand: Stand, forester: Optimiser, course: Regime) -> pd.DataFrame:
+def by_species(stand: Stand, optimiser: Optimiser, regime: Regime) -> pd.DataFrame:
     """A row for each cut shown and each of the model's species and groups."""
-    stock, stands = forester.stock, _stands(forester, course)
+    stock, stands = optimiser.stock, _stands(optimiser, regime)
     areas = {f"basal_area_{key}": (each * stock.areas).sum(axis=2).ravel() for key, each in stands.items()}
-    index = pd.MultiIndex.from_product([_years(course), stock.kinds], names=["year", "species"])
+    index = pd.MultiIndex.from_product([_years(regime), stock.species_groups], names=["year", "species"])
     table = pd.DataFrame(areas, index).reset_index()
     return table.assign(name=table["species"].map(stand.called))
 
@@ -66,10 +66,10 @@ def inventory(market: Market, edges: Floats, smallest_cut: float) -> tuple[pd.Da
     count = sizes.max() + 1
     span = np.clip(math.ceil(count / 5), 2, 4)
     lower = edges[:count:span][:5]
-    stems = np.zeros((len(stock.kinds), len(lower)))
+    stems = np.zeros((len(stock.species_groups), len(lower)))
     np.add.at(stems, (stock.trees["kind"], np.minimum(sizes // span, 4)), stock.trees["stems"])
     saleable = stock.classes.edges >= smallest_cut - 1e-9
-    table = pd.DataFrame(stems, stock.kinds, [f"stems_from_{edge:g}_cm" for edge in lower]).assign(
+    table = pd.DataFrame(stems, stock.species_groups, [f"stems_from_{edge:g}_cm" for edge in lower]).assign(
         stems=stock.stems.sum(axis=1),
         basal_area=stock.by_kind(),
         volume=(stock.stems * stock.volumes).sum(axis=1),

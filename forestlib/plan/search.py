@@ -53,7 +53,7 @@ class Regime:
 
 @dataclass(frozen=True, eq=False)
 class Optimiser:
-    """Finds the courses for one stock, market and set of rules."""
+    """Finds the regimes for one stock, market and set of rules."""
 
     model: MixedModel
     market: Market
@@ -70,7 +70,10 @@ class Optimiser:
     def planner(self) -> Planner:
         """The limits, with each default worked out for this stand."""
         stock, rules, areas = self.stock, self.rules, self.stock.by_kind().to_numpy()
-        kept, main = (areas > 0) & ~stock.kinds.isin(self.freed), areas >= rules.main_share * stock.area
+        kept, main = (
+            (areas > 0) & ~stock.species_groups.isin(self.freed),
+            areas >= rules.main_share * stock.area,
+        )
         return Planner(
             self.model,
             stock.stems,
@@ -98,18 +101,18 @@ class Optimiser:
         return CYCLES if self.rules.cycle is None else (self.rules.cycle,)
 
     def best(self, goal: str, exact: bool = True) -> Regime:
-        """The most valuable course for `goal`. One that is only a rival need not be `exact`."""
+        """The most valuable regime for `goal`. One that is only a rival need not be `exact`."""
         if goal == "rotation":
             return self.rotation(self.planner)
         timing, found, values = self.planner.best_timing(goal, self.cycles, FINE if exact else ROUGH)
         if exact:
             found = tidy(self.planner.problem(goal, timing), found)
-        course = self.course(goal, timing, found)
-        change = course.cuts.npv - values[timing.cycle]
-        return replace(course, cycles={cycle: value + change for cycle, value in values.items()})
+        regime = self.regime(goal, timing, found)
+        change = regime.cuts.npv - values[timing.cycle]
+        return replace(regime, cycles={cycle: value + change for cycle, value in values.items()})
 
-    def course(self, goal: str | None, timing: Timing, found: CuttingPlan) -> Regime:
-        """The cuts `found` for that `goal` and `timing`, as a course."""
+    def regime(self, goal: str | None, timing: Timing, found: CuttingPlan) -> Regime:
+        """The cuts `found` for that `goal` and `timing`, as a regime."""
         return Regime(self._as_marked(found), timing, self.planner.problem(goal, timing), found)
 
     def _as_marked(self, plan: CuttingPlan) -> CuttingPlan:

@@ -26,13 +26,13 @@ def total(stands: Floats, each: Floats | float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Stock:
-    """The standing trees by the model's species, here called kinds, and by class.
+    """The standing trees by the model's species, here called species_groups, and by class.
 
     A class's midpoint is not quite its mean tree. So `areas` and `volumes`, those of one stem, are scaled until
     each kind has the very basal area and volume that its trees add up to.
     """
 
-    kinds: pd.Index
+    species_groups: pd.Index
     classes: DiameterClasses
     trees: pd.DataFrame
     """As `Stand.trees`, with the numbers of each one's `kind` and size `class`."""
@@ -69,7 +69,9 @@ class Stock:
 
     def by_kind(self, stems: Floats | None = None) -> pd.Series:
         """The basal area of each kind in `stems`, by default today's."""
-        return pd.Series(((self.stems if stems is None else stems) * self.areas).sum(axis=1), self.kinds)
+        return pd.Series(
+            ((self.stems if stems is None else stems) * self.areas).sum(axis=1), self.species_groups
+        )
 
     @cached_property
     def members(self) -> dict[str, list[str]]:
@@ -78,7 +80,7 @@ class Stock:
         ranked = areas.groupby([self.trees["kind"], self.trees["species"]]).sum().sort_values(ascending=False)
         members = {kind: [] for kind in self.by_kind().sort_values(ascending=False).index}  # type: ignore[var-annotated]
         for number, species in ranked.index:
-            members[self.kinds[number]].append(species)
+            members[self.species_groups[number]].append(species)
         present = [kind for kind in members if members[kind]]
         return {kind: members[kind] for kind in sorted(present, key=lambda kind: members[kind] != [kind])}
 
@@ -89,8 +91,12 @@ class Stock:
 
 
 def take_stock(stand: Stand, growth: StandGrowth) -> Stock:
-    """The trees of `stand` in the kinds and classes of its `growth`, as they are in the year of the plan."""
-    kinds, classes, plots = pd.Index(growth.kinds, name="species"), growth.classes, stand.surveys.plots
+    """The trees of `stand` in the species_groups and classes of its `growth`, as they are in the year of the plan."""
+    species_groups, classes, plots = (
+        pd.Index(growth.species_groups, name="species"),
+        growth.classes,
+        stand.surveys.plots,
+    )
     counted = stand.trees["dbh_cm"] >= classes.start - 1e-9
     if not counted.any():
         raise InputError(
@@ -98,25 +104,27 @@ def take_stock(stand: Stand, growth: StandGrowth) -> Stock:
             "Check trees."
         )
     trees = stand.trees[counted]
-    trees = trees.assign(kind=kinds.get_indexer(trees["species"].map(growth.groups)))
+    trees = trees.assign(kind=species_groups.get_indexer(trees["species"].map(growth.groups)))
     mixture = _mixture(trees, growth)
     if growth.fit and (years := years_since(stand)).any():
         trees = _grow_on(trees, years, growth.model, stand, mixture.idxmax(axis=1).to_numpy())
     kind, size, stems = (trees[column].to_numpy() for column in ("kind", "dbh_cm", "stems"))
-    plot_and_kind = trees["plot"].to_numpy() * len(kinds) + kind
-    by_plot = tally(plot_and_kind, size, stems * plots, plots * len(kinds), classes)
+    plot_and_kind = trees["plot"].to_numpy() * len(species_groups) + kind
+    by_plot = tally(plot_and_kind, size, stems * plots, plots * len(species_groups), classes)
 
     labels = mixture.columns.to_numpy()
     usual = mixture.to_numpy() @ stand.curve(labels[:, None], classes.midpoints)
     volumes = _scaled(usual, trees["volume_m3"].to_numpy(), trees, classes)
-    areas = _scaled(np.tile(classes.basal_areas, (len(kinds), 1)), tree_basal_area(size), trees, classes)
+    areas = _scaled(
+        np.tile(classes.basal_areas, (len(species_groups), 1)), tree_basal_area(size), trees, classes
+    )
     densities = [stand.species[each].density if each in stand.species else USUAL_DENSITY for each in labels]
     per_volume = stand.terms.carbon_factor or carbon_per_volume(mixture.to_numpy() @ densities)[:, None]
     return Stock(
-        kinds,
+        species_groups,
         classes,
         trees.assign(**{"class": np.maximum(classes.classify(size), 0)}),
-        by_plot.reshape(plots, len(kinds), -1),
+        by_plot.reshape(plots, len(species_groups), -1),
         areas,
         volumes,
         per_volume * volumes,
@@ -146,8 +154,10 @@ def years_since(stand: Stand) -> Floats:
 def _mixture(trees: pd.DataFrame, growth: StandGrowth) -> pd.DataFrame:
     areas = (trees["stems"] * tree_basal_area(trees["dbh_cm"])).groupby(trees["species"]).sum()
     # A kind that stands nowhere today may still seed in. It is an even mixture of its species.
-    groups = {kind: kind for kind in growth.kinds if kind not in growth.groups.values()} | dict(growth.groups)
-    belongs = pd.get_dummies(pd.Series(groups), dtype=float).T.loc[list(growth.kinds)]
+    groups = {kind: kind for kind in growth.species_groups if kind not in growth.groups.values()} | dict(
+        growth.groups
+    )
+    belongs = pd.get_dummies(pd.Series(groups), dtype=float).T.loc[list(growth.species_groups)]
     parts = belongs * (areas.reindex(belongs.columns, fill_value=0) + 1e-12)
     return parts.div(parts.sum(axis=1), axis=0)
 

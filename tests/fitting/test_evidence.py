@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import forestlib as fl
-from forestlib.fitting.mixed.competition import places
+from forestlib.fitting.mixed.competition import covariates_of
 from forestlib.fitting.mixed.observations import Observations
 from forestlib.mixed import Regression
 from forestlib.papers import bollandsas2008, simulated
@@ -63,7 +63,7 @@ def test_a_rank_is_the_share_of_thicker_trees_and_half_of_equal_ones():
     expected = (mates * ((size > size[:, None]) + (size == size[:, None]) / 2)).sum(axis=1) / mates.sum(
         axis=1
     )
-    np.testing.assert_allclose(places(visit, size, stems, CLASSES).rank, expected, rtol=1e-3)
+    np.testing.assert_allclose(covariates_of(visit, size, stems, CLASSES).rank, expected, rtol=1e-3)
 
 
 def test_a_young_cohort_is_foretold_for_fifty_years():
@@ -105,7 +105,7 @@ def test_a_poor_hindcast_is_told_and_widens_the_range(plots):
         fl.fit_mixed(faster(plots, np.where(plots["year"] == 2025, 0.5, 1))),
     )
     assert stalled.long_hindcast.ratio == pytest.approx(2, rel=0.1) and "went badly" in stalled.cautions[0]
-    assert stalled.uncertainty(10).growth > 2 * steady.uncertainty(10).growth
+    assert stalled.prediction_error(10).growth > 2 * steady.prediction_error(10).growth
 
 
 @pytest.mark.parametrize("pace", [0.5, 1, 2.5])
@@ -165,7 +165,7 @@ def test_a_known_increment_sets_the_level(plots, increment):
     assert (
         scaled.model.gross_growth(fit.present) == pytest.approx(increment, rel=0.01) and not scaled.cautions
     )
-    assert scaled.uncertainty(10).growth < fit.uncertainty(10).growth
+    assert scaled.prediction_error(10).growth < fit.prediction_error(10).growth
 
 
 @pytest.mark.parametrize(

@@ -150,22 +150,22 @@ def test_fast_growth_gets_a_shorter_step(plots):
 
 def test_the_hindcast_matches_one_made_with_predict(plots, fit):
     early, late = (plots[plots["year"] == year].set_index("tree") for year in (2015, 2020))
-    foretold = fl.fit_mixed(plots[plots["year"] < 2020]).predict(early)["increment"]
+    predicted = fl.fit_mixed(plots[plots["year"] < 2020]).predict(early)["increment"]
     real = ((late["dbh_cm"] - early["dbh_cm"]) / 5).dropna()
-    expected = 1 - ((foretold[real.index] - real) ** 2).mean() / real.var(ddof=0)
-    assert fit.hindcast.by == "years"
-    assert fit.hindcast.scores.loc["mixed model", "increment_r2"] == pytest.approx(expected, abs=0.005)
+    expected = 1 - ((predicted[real.index] - real) ** 2).mean() / real.var(ddof=0)
+    assert fit.validation.by == "years"
+    assert fit.validation.scores.loc["mixed model", "increment_r2"] == pytest.approx(expected, abs=0.005)
 
 
 def test_the_hindcast_holds_out_what_the_data_allow_and_admits_defeat(plots):
     two = plots[plots["year"] < 2020]
-    assert fl.fit_mixed(two).hindcast.by == "plots"
-    assert fl.fit_mixed(two[two["plot"] == "9"]).hindcast.by == "trees"
+    assert fl.fit_mixed(two).validation.by == "plots"
+    assert fl.fit_mixed(two[two["plot"] == "9"]).validation.by == "trees"
     before = plots.groupby("tree")["dbh_cm"].shift()
     stalled = plots.assign(
         dbh_cm=plots["dbh_cm"].mask((plots["year"] == 2020) & before.notna(), before + 0.1)
     )
-    assert "worse than the" in str(fl.fit_mixed(stalled).hindcast).partition("With deaths")[2]
+    assert "worse than the" in str(fl.fit_mixed(stalled).validation).partition("With deaths")[2]
 
 
 def test_a_file_without_species_is_one_species(plots):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import forestlib as fl
-from forestlib.mixed import Constraint, CuttingProblem, Regression
-from forestlib.mixed.search import Search
+from forestlib.mixed import Constraint, CuttingProblem, Regression, solve
+from forestlib.mixed.search import LocalSearch
 from forestlib.papers import bollandsas2008
 
 MODEL, STAND = bollandsas2008.model(), bollandsas2008.example_stand()
@@ -42,14 +42,17 @@ def test_the_gradient_matches_finite_differences(model):
     ]
     values = {"standing_values": 2 * VOLUMES, "final_values": PRICES / 2}
     problem = CuttingProblem(model, STAND, PRICES, 0.02, 10, 25, retain=7, limits=limits, **values)
-    shares, search = np.random.default_rng(1).uniform(0.1, 0.7, problem.shape), Search(problem, 1e-6)
+    shares, search = np.random.default_rng(1).uniform(0.1, 0.7, problem.shape), LocalSearch(problem, 1e-6)
     weights = np.full((3, 4), 5.0), np.full((3, 4), 2.0)
     run = problem.run(shares)
-    pull = search.augmented(run, *weights)[1]
+    updated = search.augmented_lagrangian(run, *weights)[1]
     nudges = 1e-6 * np.eye(shares.size).reshape(-1, *shares.shape)
     for value, exact in [
         (problem.value, problem.gradient(shares)),
-        (lambda cuts: search.augmented(problem.run(cuts), *weights)[0], problem.adjoint(run, pull)[0]),
+        (
+            lambda cuts: search.augmented_lagrangian(problem.run(cuts), *weights)[0],
+            problem.adjoint(run, updated)[0],
+        ),
     ]:
         slopes = [(value(shares + nudge) - value(shares - nudge)) / 2e-6 for nudge in nudges]
         np.testing.assert_allclose(exact.ravel(), slopes, rtol=1e-5, atol=1e-4)
@@ -153,3 +156,12 @@ def test_nothing_to_cut_is_no_error():
 def test_bad_input_is_named(options, message):
     with pytest.raises(fl.InputError, match=message):
         best(**options)
+
+
+def test_solving_leaves_the_problem_as_it_was_built():
+    model, stand = MODEL, STAND
+    too_much = Constraint("stock", "before", model.classes.basal_areas, 500)
+    problem = CuttingProblem(model, stand, bollandsas2008.example_prices(), horizon=45, limits=[too_much])
+    assert "eased" in solve(problem, starts=1, tolerance=1e-3).notes[0]
+    assert (problem.limits.least == 500).all()
+    assert problem.replace(interest=0.05).value(0.2) < problem.value(0.2)

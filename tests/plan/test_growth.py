@@ -17,7 +17,7 @@ def test_without_growth_there_is_an_inventory_and_three_ways_on(cruise, saved):
 
 def test_a_given_increment_is_the_stands(cruise):
     plan = fl.plan_harvest(cruise, increment="100 ft3/acre/year", **QUICK)
-    assert plan.outlook.yearly[0] == pytest.approx(6.997, rel=0.01)
+    assert plan.development.yearly[0] == pytest.approx(6.997, rel=0.01)
     with pytest.raises(fl.InputError, match="increment is 100.*with its unit"):
         fl.plan_harvest(cruise, increment=100)
 
@@ -35,7 +35,7 @@ def test_plan_year_grows_the_stand_on_as_the_model_would(cruise, saved):
     now, later = (
         fl.plan_harvest(cruise, growth_from="norway", plan_year=year, **QUICK) for year in (2020, 2030)
     )
-    expected = now.forester.planner.uncut[2]
+    expected = now.optimiser.planner.uncut[2]
     assert later.market.stock.stems.sum() == pytest.approx(expected.sum(), rel=0.01)
     assert later.market.stock.area == pytest.approx(now.market.stock.by_kind(expected).sum(), rel=0.03)
     found = saved(later)
@@ -49,4 +49,4 @@ def test_messages_about_the_lending_file_name_its_own_parameters(cruise, plots, 
     with pytest.raises(fl.InputError, match="growth_columns"):
         fl.plan_harvest(cruise, growth_from=tmp_path / "other.csv")
     plan = fl.plan_harvest(cruise, growth_from=tmp_path / "other.csv", growth_columns={"dbh": "zzz"}, **QUICK)
-    assert plan.growth.lender.fit.remeasured > 1000
+    assert plan.growth.donor.fit.remeasured > 1000

@@ -49,7 +49,7 @@ def test_the_poorer_grade_goes_first_however_it_is_called(cruise, tmp_path, good
 def test_the_first_cut_brings_what_its_marked_trees_do(graded):
     revenue = graded.marked["cut_volume"] @ graded.market.trees["price"]
     assert graded.to_frame()["income"][0] == pytest.approx(revenue - graded.market.fixed_cost)
-    assert graded.to_frame()["income"][0] < graded.course.found.income[0]
+    assert graded.to_frame()["income"][0] < graded.regime.found.income[0]
     assert graded.products["cut"].sum() == pytest.approx(graded.to_frame()["volume_cut"][0])
 
 
@@ -58,7 +58,7 @@ def test_marking_names_real_species_where_the_model_has_groups(cruise, saved):
     trees = cruise.assign(species=np.where(np.arange(len(cruise)) % 3 == 0, rare, cruise["species"]))
     plan = fl.plan_harvest(trees, **QUICK)
     assert plan.market.stock.groups and set(plan.marking["species"]) == set(trees["species"])
-    assert plan.marking["cut_stems"].sum() == pytest.approx(plan.course.cuts.harvest[0].sum())
+    assert plan.marking["cut_stems"].sum() == pytest.approx(plan.regime.cuts.harvest[0].sum())
     section = saved(plan).text.partition("Which trees to mark")[2].partition("The next cuts")[0]
     assert "rare " in section and "others" not in section
 

@@ -20,7 +20,7 @@ def rotation(plantation):
 
 
 def test_the_quick_search_finds_what_a_thorough_one_does(sustained):
-    planner = sustained.forester.planner
+    planner = sustained.optimiser.planner
     thorough = [
         solve(planner.problem("sustain", Timing(cycle)), 0.1, 1, 1e-4, False).npv for cycle in (10, 15, 20)
     ]
@@ -29,11 +29,11 @@ def test_the_quick_search_finds_what_a_thorough_one_does(sustained):
 
 def test_no_cut_takes_more_than_half_of_a_main_species_large_trees(sustained, plots):
     def most_taken(plan):
-        planner, cuts = plan.forester.planner, plan.course.cuts
+        planner, cuts = plan.optimiser.planner, plan.regime.cuts
         large = np.outer(planner.main | planner.rare, planner.model.classes.edges >= planner.large_from)
         return (cuts.harvest[:, large] / np.maximum(cuts.stems[:, large], 1e-9)).max()
 
-    free = fl.plan_harvest(plots, keep_large=0, cycle=sustained.course.timing.cycle)
+    free = fl.plan_harvest(plots, keep_large=0, cycle=sustained.regime.timing.cycle)
     assert most_taken(sustained) <= 0.5 + 1e-9 < 0.9 < most_taken(free)
     assert sustained.limit_costs["keep_large"] == pytest.approx(free.npv - sustained.npv, abs=0.01 * free.npv)
 
@@ -46,7 +46,7 @@ def test_a_young_stand_is_told_how_long_to_wait(plantation, saved):
 
 
 def test_without_thinnings_the_felling_is_faustmanns(rotation):
-    planner = replace(rotation.forester.planner, max_cut=0, retain=0, fixed_cost=0)
+    planner = replace(rotation.optimiser.planner, max_cut=0, retain=0, fixed_cost=0)
     timber = (planner.uncut * planner.prices).sum(axis=(1, 2))
     for land in 0, 20_000:
         by_year = (timber + land) / 1.03 ** (5 * np.arange(len(timber)))
@@ -54,8 +54,8 @@ def test_without_thinnings_the_felling_is_faustmanns(rotation):
 
 
 def test_a_rotation_is_worth_its_incomes_and_the_land_after_them(rotation, saved):
-    course, planting = rotation.course, rotation.forester.planting
-    cuts, felling = course.cuts, course.cuts.years == course.felling_year
+    regime, planting = rotation.regime, rotation.optimiser.planting
+    cuts, felling = regime.cuts, regime.cuts.years == regime.felling_year
     assert cuts.remaining[felling].sum() == pytest.approx(5)
     # The cuts that are listed end with a felling, which has paid for the next planting.
     rest = (planting.land_value + planting.cost) / 1.03 ** cuts.years[-1]
@@ -65,6 +65,6 @@ def test_a_rotation_is_worth_its_incomes_and_the_land_after_them(rotation, saved
 
 def test_dear_land_brings_the_felling_forward(rotation, plantation):
     hurried = fl.plan_harvest(plantation, growth_from="norway", goal="rotation", land_value=50_000)
-    assert hurried.course.felling_year == 0 < rotation.course.felling_year
+    assert hurried.regime.felling_year == 0 < rotation.regime.felling_year
     with pytest.raises(fl.InputError, match="interest is 0, at which endless rotations"):
         fl.plan_harvest(plantation, growth_from="norway", goal="rotation", interest=0)

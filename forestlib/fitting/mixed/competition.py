@@ -53,7 +53,7 @@ class Covariates(NamedTuple):
         return Covariates(*(part[rows] for part in self))
 
 
-def places(visit: Numbers, diameter: Floats, stems: Floats, classes: DiameterClasses) -> Covariates:
+def covariates_of(visit: Numbers, diameter: Floats, stems: Floats, classes: DiameterClasses) -> Covariates:
     """The place of each tree among those of its `visit`.
 
     `stems` is what each tree stands for per hectare. Trees below the first class crowd no one.

@@ -15,9 +15,9 @@ from forestlib.fitting.mixed.competition import Numbers
 from forestlib.fitting.mixed.groups import MAIN_SPECIES
 from forestlib.fitting.mixed.observations import USUAL_YEARS, Observations, has_core
 from forestlib.fitting.mixed.posterior import Estimator, Posterior
-from forestlib.fitting.mixed.prediction_error import STATED, Z_95, PredictionError, uncertainty
+from forestlib.fitting.mixed.prediction_error import STATED, Z_95, PredictionError, prediction_error
 from forestlib.fitting.mixed.regressions import SLOPES
-from forestlib.fitting.mixed.validation import CrossValidation, LongHindcast, hindcast, long_hindcast
+from forestlib.fitting.mixed.validation import CrossValidation, LongHindcast, cross_validate, long_hindcast
 from forestlib.mixed import MixedModel
 from forestlib.result import Result
 from forestlib.stand.classes import tree_basal_area
@@ -58,34 +58,35 @@ class MixedFit(Result):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "sites" not in state:  # a sweep's checkpoint of release 9ba4551: its model stays as it was
             seen = Observations(state["surveys"], state["model"].classes)
-            learner = Estimator(seen, priors.from_typical(priors.typical(), seen, {}), MAIN_SPECIES, ())
-            state |= {"_seen": seen, "_forecast": learner, "sites": {}}
+            estimator = Estimator(seen, priors.from_typical(priors.typical(), seen, {}), MAIN_SPECIES, ())
+            state |= {"_seen": seen, "_forecast": estimator, "sites": {}}
+        state.pop("_learnt", None)  # that of release ff91d5a, which is worked out again
         vars(self).update(state)
 
     @cached_property
-    def _learnt(self) -> Posterior:
+    def _posterior(self) -> Posterior:
         return self._forecast(np.ones(len(self._seen.size), dtype=bool))
 
     @cached_property
-    def hindcast(self) -> CrossValidation | None:
+    def validation(self) -> CrossValidation | None:
         """The check on data that a fit did not see, worked out when first asked for; None if they are too few.
 
         It holds out the last interval where nine plots in ten have two or more, else a fifth of the plots at
         a time, or of the trees if there is one plot.
         """
-        return self.hindcast_by(None)
+        return self.validate(None)
 
-    def hindcast_by(self, held_out: str | None) -> CrossValidation | None:
+    def validate(self, held_out: str | None) -> CrossValidation | None:
         """The hindcast that holds out "years", "plots" or "trees"."""
-        return hindcast(self._forecast, held_out)
+        return cross_validate(self._forecast, held_out)
 
     @cached_property
     def long_hindcast(self) -> LongHindcast | None:
-        """The later half of each plot's intervals, foretold from the earlier; None without two intervals."""
+        """The later half of each plot's intervals, predicted from the earlier; None without two intervals."""
         return long_hindcast(self._forecast)
 
     def hindcast_from(self, year: float, since: float = -np.inf) -> LongHindcast | None:
-        """The growth after each plot's last survey up to `year`, foretold from the surveys `since` until then."""
+        """The growth after each plot's last survey up to `year`, predicted from the surveys `since` until then."""
         start = self.surveys.visits["year"].to_numpy()
         ahead, learn = np.floor(start + self._seen.until) > year, np.floor(start) >= since
         return long_hindcast(self._forecast, ahead, learn)
@@ -99,34 +100,36 @@ class MixedFit(Result):
 
         Without growth of its own it takes that increment. With some, it weighs the two by their errors.
         """
-        sites, pace = self._learnt.sites, 1.0
-        own = self.uncertainty(10).growth ** 2
+        sites, pace = self._posterior.plot_effects, 1.0
+        own = self.prediction_error(10).growth ** 2
         own_weight = STATED**2 / (STATED**2 + own) if sites.years else 0
         target = increment * (growth_of(self.model) / increment) ** own_weight
         model = self.model
         for _ in range(4):  # the increment is all but in proportion to the pace
             pace *= target / growth_of(model)
-            model = _model(self._learnt, self.model.step, pace)
+            model = _model(self._posterior, self.model.step, pace)
         return replace(self, model=model, stated=True)
 
-    def uncertainty(self, years: float) -> PredictionError:
+    def prediction_error(self, years: float) -> PredictionError:
         """How far the mean level of each rate over the next `years` may lie from the model's."""
         years = checks.single("years", checks.positive("years", years))
-        return uncertainty(self._learnt, self.long_hindcast, years, self.stated)
+        return prediction_error(self._posterior, self.long_hindcast, years, self.stated)
 
     def growth_range(self, years: float) -> tuple[float, float, float]:
         """The low, expected and high basal area that today's trees add while they live (m²/ha a year over `years`).
 
         The range holds 19 times in 20. It carries the error of the plots, of the years and of the model.
         """
-        level = self.uncertainty(years).growth
+        level = self.prediction_error(years).growth
         checks.require("years", np.array(years), years <= 1000, "which no forecast reaches. Give fewer.")
         seen, model, now, plots = self._seen, self.model, self._seen.latest, self.surveys.plots
         rows, plot, size, stems = self.surveys.records[now], seen.plot[now], seen.size[now], seen.left[now]
         kinds, site, steps = self._numbers(rows), self._sites(rows), int(np.ceil(years / USUAL_YEARS))
         added, step = np.zeros(len(size)), years / steps
         for _ in range(steps):
-            increment, living = self._rates(kinds, competition.places(plot, size, stems, model.classes))
+            increment, living = self._rates(
+                kinds, competition.covariates_of(plot, size, stems, model.classes)
+            )
             stems, later = stems * living**step, size + site * increment * step
             added, size = added + stems * (tree_basal_area(later) - tree_basal_area(size)), later
         expected = float(added.sum() / plots / years)
@@ -138,12 +141,14 @@ class MixedFit(Result):
     @property
     def basis(self) -> str:
         """Where the model's growth comes from, in a sentence."""
-        return remarks.basis(self._learnt, self._forecast.source.title, self.stated)
+        return remarks.basis(self._posterior, self._forecast.source.title, self.stated)
 
     @property
     def cautions(self) -> tuple[str, ...]:
         """What a reader must know first: that the hindcast was poor, or that little or no growth was measured."""
-        return tuple(remarks.cautions(self._learnt, self.long_hindcast, self.uncertainty(10), self.stated))
+        return tuple(
+            remarks.cautions(self._posterior, self.long_hindcast, self.prediction_error(10), self.stated)
+        )
 
     @property
     def remeasured(self) -> int:
@@ -172,7 +177,7 @@ class MixedFit(Result):
 
     @property
     def _measured(self) -> competition.Covariates:
-        return self._seen.increments.place if self.remeasured or self.cores else self._seen.place
+        return self._seen.increments.covariates if self.remeasured or self.cores else self._seen.covariates
 
     def by_plot(self) -> pd.DataFrame:
         """For each plot, the `growth` (cm), `deaths` and `ingrowth` (stems/ha) seen, and those `expected`.
@@ -180,13 +185,13 @@ class MixedFit(Result):
         The columns have two levels. Resampling the rows shows how sure the level of each rate is.
         """
         seen, model, visits = self._seen, self.model, self.surveys.visits
-        place = self._numbers(self.surveys.records), *seen.place
+        covariates = self._numbers(self.surveys.records), *seen.covariates
         steps = np.where(seen.measured, seen.years, 0) / model.step
         columns = {
             ("growth", "seen"): np.where(seen.measured, seen.change, 0),
-            ("growth", "expected"): model.increment(*place) * steps,
+            ("growth", "expected"): model.increment(*covariates) * steps,
             ("deaths", "seen"): 1.0 * seen.died,
-            ("deaths", "expected"): 1 - (1 - model.mortality(*place)) ** (seen.wait / model.step),
+            ("deaths", "expected"): 1 - (1 - model.mortality(*covariates)) ** (seen.wait / model.step),
             ("ingrowth", "seen"): seen.weight * seen.new,
         }
         years = visits.groupby("plot")["since"].sum()
@@ -206,12 +211,12 @@ class MixedFit(Result):
         number, names = pd.factorize(rows["plot"])
         return np.array([self.sites.get(str(name), 1.0) for name in names] + [1.0])[number]
 
-    def _rates(self, species: Numbers, place: competition.Covariates) -> tuple[Floats, Floats]:
+    def _rates(self, species: Numbers, covariates: competition.Covariates) -> tuple[Floats, Floats]:
         """The growth of trees in a year on an average site (cm), and their chance to live through it."""
         model = self.model
-        place = place._replace(size=np.minimum(place.size, model.classes.midpoints[-1]))
-        living = (1 - model.mortality(species, *place)) * model.dynamics.spared(place.ba)
-        return model.increment(species, *place) / model.step, living ** (1 / model.step)
+        covariates = covariates._replace(size=np.minimum(covariates.size, model.classes.midpoints[-1]))
+        living = (1 - model.mortality(species, *covariates)) * model.dynamics.spared(covariates.ba)
+        return model.increment(species, *covariates) / model.step, living ** (1 / model.step)
 
     def predict(
         self,
@@ -243,8 +248,8 @@ class MixedFit(Result):
             raise QuestionError(questions)
         stems, visit = design.weigh(trees, []) * ~removed, visit_numbers(trees)
         size = checks.non_negative("dbh_cm", size[living])
-        place = competition.places(visit[living], size, stems[living], model.classes)
-        increment, lives = self._rates(self._numbers(trees)[living], place)
+        covariates = competition.covariates_of(visit[living], size, stems[living], model.classes)
+        increment, lives = self._rates(self._numbers(trees)[living], covariates)
         result.loc[living, "increment"] = increment * self._sites(trees)[living]
         result.loc[living, "mortality"] = 1 - lives
         return result
@@ -264,7 +269,9 @@ class MixedFit(Result):
         return pd.DataFrame(columns, pd.Index(model.species, name="species"))
 
     def __str__(self) -> str:
-        check = self.hindcast or "Too few trees were measured twice for a hindcast, so the model is untested."
+        check = (
+            self.validation or "Too few trees were measured twice for a hindcast, so the model is untested."
+        )
         return " ".join([str(self.model), *self.cautions, str(check), *self.notes])
 
 
@@ -317,27 +324,30 @@ def fit_mixed(
     seen = Observations(surveys, competition.classes_for(start, surveys.records["dbh_cm"].max(), width))
     for name in *apart, *(species_pairs or {}):
         checks.choice("species", name, seen.names)
-    learner = Estimator(seen, _source(growth_from, seen, species_pairs or {}), most, apart)
-    learnt = learner(np.ones(len(seen.size), dtype=bool))
-    model, slopes, now = _model(learnt, step), _slopes(learnt), seen.latest
-    paces = learnt.members @ learnt.pace
+    estimator = Estimator(seen, _source(growth_from, seen, species_pairs or {}), most, apart)
+    posterior = estimator(np.ones(len(seen.size), dtype=bool))
+    model, slopes, now = _model(posterior, step), _slopes(posterior), seen.latest
+    paces = posterior.members @ posterior.log_growth
     plots = surveys.records["plot"].groupby(seen.plot).first() if "plot" in surveys.records else {}
     present = competition.tally(
-        learnt.group[now], seen.size[now], seen.left[now] / surveys.plots, len(paces), seen.classes
+        posterior.group[now], seen.size[now], seen.left[now] / surveys.plots, len(paces), seen.classes
     )
     fit = MixedFit(
         model,
         present,
-        {name: learnt.labels[i] for name, i in zip(learner.source.names, learnt.number, strict=True)},
-        learnt.labels[abs(paces - paces[learnt.group].mean()).argmin()],
+        {
+            name: posterior.labels[i]
+            for name, i in zip(estimator.source.names, posterior.group_of_species, strict=True)
+        },
+        posterior.labels[abs(paces - paces[posterior.group].mean()).argmin()],
         slopes,
         surveys,
-        tuple(remarks.notes(learnt, slopes)),
+        tuple(remarks.notes(posterior, slopes)),
         seen,
-        learner,
-        {str(name): float(learnt.sites.factors[number]) for number, name in plots.items()},
+        estimator,
+        {str(name): float(posterior.plot_effects.factors[number]) for number, name in plots.items()},
     )
-    vars(fit)["_learnt"] = learnt
+    vars(fit)["_posterior"] = posterior
     return fit
 
 
@@ -374,31 +384,33 @@ def _source(growth_from: object, seen: Observations, pairs: Mapping[str, str]) -
     )
 
 
-def _model(learnt: Posterior, step: float, pace: float = 1.0) -> MixedModel:
+def _model(posterior: Posterior, step: float, pace: float = 1.0) -> MixedModel:
     """The yearly rates as a model, in steps of `step` years or of a part of that."""
-    seen, prior, growth = learnt.seen, learnt.source.model, learnt.increment.regression.times(pace)
-    opened = seen.place._replace(bal=seen.place.bal / 2, ba=seen.place.ba / 2)  # after a heavy cut
-    fastest = np.quantile(growth(learnt.group, *opened), 0.99)
+    seen, prior, growth = posterior.data, posterior.prior.model, posterior.increment.regression.times(pace)
+    opened = seen.covariates._replace(
+        bal=seen.covariates.bal / 2, ba=seen.covariates.ba / 2
+    )  # after a heavy cut
+    fastest = np.quantile(growth(posterior.group, *opened), 0.99)
     step /= next((parts for parts in (1, 2, 5) if fastest * step / parts <= seen.classes.width), 10)
     dense, thinning = prior.self_thinning
-    densest = float(seen.place.ba.max())
+    densest = float(seen.covariates.ba.max())
     dense = densest if seen.followed.any() else max(dense, densest)
     # A rate says nothing new below the smallest size measured.
     increment, mortality = (
         replace(rate.times(step), smallest=max(seen.classes.start, rate.smallest))
-        for rate in (growth, learnt.mortality.regression)
+        for rate in (growth, posterior.mortality.regression)
     )
-    rates = increment, mortality, learnt.recruitment[0]
+    rates = increment, mortality, posterior.recruitment[0]
     crowded = dense, thinning * step / prior.step
-    model = MixedModel(tuple(learnt.labels), seen.classes, step, *rates, prior.survivors_grow, crowded)
+    model = MixedModel(tuple(posterior.labels), seen.classes, step, *rates, prior.survivors_grow, crowded)
     return model.scaled(ingrowth=step)
 
 
-def _slopes(learnt: Posterior) -> pd.DataFrame:
+def _slopes(posterior: Posterior) -> pd.DataFrame:
     rates = {
-        "increment": learnt.increment,
-        "mortality": learnt.mortality,
-        "recruitment": learnt.recruitment[1],
+        "increment": posterior.increment,
+        "mortality": posterior.mortality,
+        "recruitment": posterior.recruitment[1],
     }
     index = pd.MultiIndex.from_tuples(list(remarks.EFFECTS), names=["equation", "term"])
     table = pd.DataFrame(np.nan, index, ["published", "estimate", "standard_error", "from_data"])

@@ -1,4 +1,4 @@
-"""What the surveys show of each tree, as arrays: its place, its fate, and its growth by tape or by core."""
+"""What the surveys show of each tree, as arrays: its covariates, its fate, and its growth by tape or by core."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forestlib.checks import Floats
-from forestlib.fitting.mixed.competition import Covariates, Mask, Numbers, places, species_names
+from forestlib.fitting.mixed.competition import Covariates, Mask, Numbers, covariates_of, species_names
 from forestlib.stand.classes import DiameterClasses, tree_basal_area
 from forestlib.survey.surveys import Surveys
 
@@ -22,13 +22,13 @@ class Increments:
     record: Numbers
     change: Floats
     years: Floats
-    place: Covariates
+    covariates: Covariates
     cored: Mask
 
     def at(self, rows: Mask) -> "Increments":
         """Some of them."""
         return Increments(
-            self.record[rows], self.change[rows], self.years[rows], self.place.at(rows), self.cored[rows]
+            self.record[rows], self.change[rows], self.years[rows], self.covariates.at(rows), self.cored[rows]
         )
 
 
@@ -52,7 +52,7 @@ class Observations:
         )
         self.left = self.weight * ~rows["cut"].to_numpy(dtype=bool)
         self.area = self.left * tree_basal_area(self.size)
-        self.place = places(self.visit, self.size, self.left, classes)
+        self.covariates = covariates_of(self.visit, self.size, self.left, classes)
         self.measured = ~np.isnan(self.change) & (self.weight > 0)
         self.until: Floats = surveys.visits["until"].to_numpy(dtype=float)
         # Trees without numbers cannot be followed, so their surveys say nothing of deaths or ingrowth.
@@ -67,15 +67,17 @@ class Observations:
             np.append(taped, cored),
             np.append(self.change[taped], speed * USUAL_YEARS),
             np.append(self.years[taped], np.full(len(cored), USUAL_YEARS)),
-            Covariates(*map(np.append, self.place.at(taped), then)),
+            Covariates(*map(np.append, self.covariates.at(taped), then)),
             np.repeat([False, True], [len(taped), len(cored)]),
         )
 
     def _cores(self, cored: Numbers) -> tuple[Floats, Covariates]:
         """The growth of the `cored` trees (cm/year) and their place then: thinner, in a more open stand."""
-        now = places(self.visit, self.size, self.weight, self.classes).at(cored) if cored.size else None
+        now = (
+            covariates_of(self.visit, self.size, self.weight, self.classes).at(cored) if cored.size else None
+        )
         if now is None:
-            return np.zeros(0), self.place.at(cored)
+            return np.zeros(0), self.covariates.at(cored)
         rows = self.surveys.records.iloc[cored]
         growth, years = (rows[name].to_numpy(dtype=float) for name in ("past_growth_cm", "growth_years"))
         speed, back = growth / years, np.minimum(years, (years + USUAL_YEARS) / 2)

@@ -1,4 +1,7 @@
-"""A stand's rates of growth, death and ingrowth, from a prior and any part of its own records."""
+"""A stand's rates of growth, mortality and ingrowth: the prior, updated by any part of its own records.
+
+The rates are equations (M.2) to (M.4) of the methods page, and "Estimation" there gives the steps.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -8,7 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from forestlib.checks import Floats
-from forestlib.fitting.mixed.competition import Covariates, Mask, Numbers, places, tally
+from forestlib.fitting.mixed.competition import Covariates, Mask, Numbers, covariates_of, tally
 from forestlib.fitting.mixed.groups import group_species
 from forestlib.fitting.mixed.observations import Increments, Observations
 from forestlib.fitting.mixed.plot_effects import PlotEffects, plot_effects
@@ -17,7 +20,7 @@ from forestlib.fitting.mixed.regressions import (
     AMONG_FORESTS,
     Fitted,
     RateData,
-    level,
+    calibration_factor,
     spread_among_species,
     tree_columns,
     update,
@@ -25,18 +28,20 @@ from forestlib.fitting.mixed.regressions import (
 from forestlib.mixed import Regression
 from forestlib.mixed.dynamics import Dynamics
 
-SLOWEST = 0.005  # cm/year: a prior that says less is taken to say this
-# The trees of one survey share their history, and the model is never quite right. So however many there are of
-# a species, they count as no more than so many, and so many more for each survey of a plot. Otherwise the ranks
-# within one survey of an even-aged stand would overrule what the years show of growing older.
+SLOWEST = 0.005  # cm/year: a prior that predicts less is taken to predict this
+# The trees of one survey share their history, so they are not independent. A species' effective sample size is
+# capped at so many trees, and so many more for each survey of a plot. Otherwise the ranks within one survey of
+# an even-aged stand would overrule what the years show of growing older.
 MOST_TREES, MOST_A_VISIT = 100, 5
-FREAKS = 2  # so many of the fastest trees count as no faster than the next, lest one core make a whole species fast
-CROWDING = ("bal", "ba", "rank2")
+WINSORISED = (
+    2  # so many of the fastest trees count as no faster than the next, lest one core set a species' level
+)
+COMPETITION = ("bal", "ba", "rank2")
 
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """What a fit is made of. Of the species, the `most` largest keep their names, and those `apart`."""
+    """The data and the prior of a fit. Of the species, the `most` largest keep their names, and those `apart`."""
 
     seen: Observations
     source: PriorModel
@@ -44,195 +49,221 @@ class Estimator:
     apart: Collection[str]
 
     def __call__(self, use: Mask) -> "Posterior":
-        """What the records in `use` teach."""
+        """The posterior from the records in `use`."""
         return Posterior(self, use)
 
 
 class Posterior:
-    """Rates a year, for the groups that have the `labels`; `number` gives each species' group."""
+    """Rates a year, for the species groups that have the `labels`; `group_of_species` numbers each species' group."""
 
-    def __init__(self, learner: Estimator, use: Mask) -> None:
-        self.seen, self.source, self.use = seen, source, _ = learner.seen, learner.source, use
-        self.grown: Increments = seen.increments.at(use[seen.increments.record])
-        last = np.zeros(seen.surveys.plots, dtype=np.intp)
-        np.maximum.at(last, seen.plot[use], seen.visit[use])
-        self.now = use & (seen.visit == last[seen.plot])
-        count = len(source.names)
-        self.areas = np.bincount(seen.species, seen.area * self.now, count).astype(float)
+    def __init__(self, estimator: Estimator, use: Mask) -> None:
+        self.data, self.prior, self.use = estimator.seen, estimator.source, use
+        data, names = self.data, self.prior.names
+        last_visit = np.zeros(data.surveys.plots, dtype=np.intp)
+        np.maximum.at(last_visit, data.plot[use], data.visit[use])
+        self.latest = use & (data.visit == last_visit[data.plot])
+        self.areas = np.bincount(data.species, data.area * self.latest, len(names)).astype(float)
 
-        prior = source.yearly(source.model.increment)
-        self.grown = _without_freaks(self.grown, self._grown(prior, seen.species))
-        self.by_species, self.weakened = self._species_growth(prior)
-        sample = seen.place.at(np.flatnonzero(use)[:: use.sum() // 500 + 1])
-        paces = self.by_species.regression(np.arange(count)[:, None], *sample).mean(axis=1)
-        self.pace = np.log(np.maximum(paces, SLOWEST))
-        self.number, self.labels = group_species(
-            source.names, self.areas, self.pace, learner.most, learner.apart
+        prior_increment = self.prior.yearly(self.prior.model.increment)
+        self.increments: Increments = data.increments.at(use[data.increments.record])
+        self.increments = _winsorised(self.increments, self._expected(prior_increment, data.species))
+        self.by_species, self.weakened = self._species_increment(prior_increment)
+
+        sample = data.covariates.at(np.flatnonzero(use)[:: use.sum() // 500 + 1])
+        mean_growth = self.by_species.regression(np.arange(len(names))[:, None], *sample).mean(axis=1)
+        self.log_growth = np.log(np.maximum(mean_growth, SLOWEST))
+        self.group_of_species, self.labels = group_species(
+            names, self.areas, self.log_growth, estimator.most, estimator.apart
         )
-        self.group = self.number[seen.species]
-        # A group gets the mean of its members' coefficients. A fit of its own would count twice the luck that
-        # put them in it.
-        sizes = np.bincount(seen.species, seen.size * use, count) + 1e-9
-        member = (self.number == np.arange(len(self.labels))[:, None]) * sizes
-        self.members = member / member.sum(axis=1, keepdims=True)
-        self.increment = self._levelled_growth(self.by_species.regression.blend(self.members))
+        self.group = self.group_of_species[data.species]
+        # A group gets the mean of its members' coefficients. A fit of its own would have a selection bias, since
+        # the same random errors put the species into it.
+        sizes = np.bincount(data.species, data.size * use, len(names)) + 1e-9
+        weights = (self.group_of_species == np.arange(len(self.labels))[:, None]) * sizes
+        self.members = weights / weights.sum(axis=1, keepdims=True)
+        self.increment = self._calibrated_increment(self.by_species.regression.blend(self.members))
 
-    def growth_of(self, records: Mask | Numbers, place: Covariates) -> Floats:
-        """The growth (cm/year) of the trees of those `records` in that `place`, each on its plot's site."""
-        site = self.sites.factors[self.seen.plot[records]]
-        return site * self.increment.regression(self.group[records], *place)
+    def growth_of(self, records: Mask | Numbers, covariates: Covariates) -> Floats:
+        """The growth (cm/year) of the trees of those `records` with those `covariates`, with their plots' effects."""
+        multiplier = self.plot_effects.factors[self.data.plot[records]]
+        return multiplier * self.increment.regression(self.group[records], *covariates)
 
-    def _grown(self, rate: Regression, kinds: Numbers) -> Floats:
-        """What `rate` expects of the measured increments; `kinds` gives each record's species in it."""
-        return np.maximum(rate(kinds[self.grown.record], *self.grown.place), SLOWEST) * self.grown.years
+    def _expected(self, rate: Regression, species: Numbers) -> Floats:
+        """What `rate` predicts of the measured increments; `species` numbers each record's species in it."""
+        yearly = rate(species[self.increments.record], *self.increments.covariates)
+        return np.maximum(yearly, SLOWEST) * self.increments.years
 
-    def _species_growth(self, prior: Regression) -> tuple[Fitted, bool]:
-        """The growth of each species, and whether crowding was weakened so that thinning does not raise it."""
-        seen, grown, count = self.seen, self.grown, len(self.source.names)
-        species, columns = seen.species[grown.record], tree_columns(grown.place)
+    def _design_effects(self) -> Floats:
+        """For each increment, how many like it count as one independent observation."""
+        data, record, size = self.data, self.increments.record, self.increments.covariates.size
+        species = data.species[record]
         # A tree that grew fast tends to go on so, and its second increment says little new.
-        repeats = len(species) / max(len(np.unique(seen.unit[grown.record])), 1)
-        most = MOST_TREES + MOST_A_VISIT * len(np.unique(seen.visit[grown.record]))
-        trees, sizes = np.bincount(species)[species], np.bincount(species, grown.place.size)[species]
+        per_tree = len(species) / max(len(np.unique(data.unit[record])), 1)
+        most = MOST_TREES + MOST_A_VISIT * len(np.unique(data.visit[record]))
+        count = np.bincount(species)[species]
         # Among those of a species, a tree counts by the basal area that a centimetre adds to it.
-        repeats = np.maximum(repeats, trees / most) * sizes / trees / np.maximum(grown.place.size, 0.1)
+        summed_size = np.bincount(species, size)[species]
+        return np.maximum(per_tree, count / most) * summed_size / count / np.maximum(size, 0.1)
 
-        def after(rate: Regression, spread: float | None, held: tuple[str, ...] = ()) -> Fitted:
-            expected, plot = self._grown(rate, seen.species), seen.plot[grown.record]
-            evidence = RateData("increment", grown.change, expected, columns, species, plot, repeats)
-            return update(rate, count, evidence, spread, held + self.source.held)
+    def _species_increment(self, prior: Regression) -> tuple[Fitted, bool]:
+        """The increment of each species, and whether competition was weakened so that thinning does not raise it."""
+        data, increments, count = self.data, self.increments, len(self.prior.names)
+        species, plot = data.species[increments.record], data.plot[increments.record]
+        columns, design_effects = tree_columns(increments.covariates), self._design_effects()
 
-        spread = spread_among_species(after(prior, None))
-        fitted = after(prior, spread)
-        if prior.link != "log" or (share := self._safe_crowding(fitted.regression)) == 1:
+        def updated(rate: Regression, spread: float | None, fixed: tuple[str, ...] = ()) -> Fitted:
+            expected = self._expected(rate, data.species)
+            rows = RateData("increment", increments.change, expected, columns, species, plot, design_effects)
+            return update(rate, count, rows, spread, fixed + self.prior.held)
+
+        spread = spread_among_species(updated(prior, None))
+        fitted = updated(prior, spread)
+        share = self._admissible_competition(fitted.regression) if prior.link == "log" else 1
+        if share == 1:
             return fitted, False
-        every, usual = np.arange(count), tree_columns(seen.place.at(self.now))
+        every, today = np.arange(count), tree_columns(data.covariates.at(self.latest))
         changes = {
-            term: share * fitted.regression.of(term, every) - prior.of(term, every) for term in CROWDING
+            term: share * fitted.regression.of(term, every) - prior.of(term, every) for term in COMPETITION
         }
-        in_todays_stand = sum(changes[term] * usual[term].mean() for term in CROWDING)
-        weaker = prior.plus(changes).times(np.exp(-in_todays_stand))
-        return replace(fitted, regression=after(weaker, spread, CROWDING).regression), True
+        change_today = sum(changes[term] * today[term].mean() for term in COMPETITION)
+        weaker = prior.plus(changes).times(np.exp(-change_today))
+        return replace(fitted, regression=updated(weaker, spread, COMPETITION).regression), True
 
-    def _safe_crowding(self, rate: Regression) -> float:
-        """The greatest share of the slopes on crowding with which thinning does not raise the stand's growth.
+    def _admissible_competition(self, rate: Regression) -> float:
+        """The greatest share of the slopes on competition with which thinning does not raise the stand's growth.
 
         Felling a tenth of all trees must not raise it in basal area. Felling the largest, a third of the basal
         area, must not in volume, or the optimiser would make the stand young that way.
         """
-        seen, now = self.seen, self.now
-        species, full, stems = seen.species[now], seen.place.at(now), seen.left[now]
-        slopes = {term: rate.of(term, species) for term in CROWDING}
-        growth, before, share = rate(species, *full), tree_columns(full), 1.0
-        for left, worth in (0.9 * stems, full.size), (stems * (full.rank > 1 / 3), full.size**1.5):
-            thinned = tree_columns(places(seen.visit[now], full.size, left, seen.classes))
-            relief = np.sum([slopes[term] * (thinned[term] - before[term]) for term in CROWDING], axis=0)
-            case = left * worth * growth, relief, (stems * worth) @ growth
-            if _excess(share, *case) > 0:
-                share = brentq(_excess, 0, share, case)
+        data, latest = self.data, self.latest
+        species, today, stems = data.species[latest], data.covariates.at(latest), data.left[latest]
+        slopes = {term: rate.of(term, species) for term in COMPETITION}
+        growth, before = rate(species, *today), tree_columns(today)
+        # The stems that each thinning leaves, and what a centimetre adds to the basal area or the volume of each.
+        thinnings = (0.9 * stems, today.size), (stems * (today.rank > 1 / 3), today.size**1.5)
+        share = 1.0
+        for residual, per_cm in thinnings:
+            after = tree_columns(covariates_of(data.visit[latest], today.size, residual, data.classes))
+            release = np.sum([slopes[term] * (after[term] - before[term]) for term in COMPETITION], axis=0)
+            case = residual * per_cm * growth, release, (stems * per_cm) @ growth
+            if _gain_from_thinning(share, *case) > 0:
+                share = brentq(_gain_from_thinning, 0, share, case)
         return share
 
-    def _levelled_growth(self, rate: Regression) -> Fitted:
+    def _calibrated_increment(self, rate: Regression) -> Fitted:
         """`rate` with the level at which the measured trees add the basal area that they did."""
-        prior, grown = self.by_species.prior, self.grown
-        if len(grown.record):
-            expected, part = self._grown(rate, self.group), self.seen.weight[grown.record] * grown.place.size
-            moved = expected.sum() / self._grown(prior, self.seen.species).sum()
-            part = part * part.sum() / (part @ part)
-            factor = level("increment", part * grown.change, part * expected, moved, self.source.spread)
-            rate = rate.times(factor)
+        prior, increments = self.by_species.prior, self.increments
+        if len(increments.record):
+            expected = self._expected(rate, self.group)
+            moved = expected.sum() / self._expected(prior, self.data.species).sum()
+            weights = self.data.weight[increments.record] * increments.covariates.size
+            weights = (
+                weights * weights.sum() / (weights @ weights)
+            )  # they add up to Kish's effective sample size
+            observed = weights * increments.change
+            rate = rate.times(
+                calibration_factor("increment", observed, weights * expected, moved, self.prior.spread)
+            )
         return replace(self.by_species, regression=rate, prior=prior.blend(self.members))
 
     @cached_property
-    def sites(self) -> PlotEffects:
-        """How the plots and the years differ from what `increment` expects."""
-        return plot_effects(self.seen, self.grown, self._grown(self.increment.regression, self.group))
+    def plot_effects(self) -> PlotEffects:
+        """How the plots and the periods differ from what `increment` predicts."""
+        expected = self._expected(self.increment.regression, self.group)
+        return plot_effects(self.data, self.increments, expected)
 
     @cached_property
     def mortality(self) -> Fitted:
         """The share that dies in a year."""
-        seen, use = self.seen, self.use & self.seen.followed
-        prior = self.source.yearly(self.source.model.mortality, self.members)
-        died, group, place = 1.0 * seen.died[use], self.group[use], seen.place.at(use)
+        data, use = self.data, self.use & self.data.followed
+        prior = self.prior.yearly(self.prior.model.mortality, self.members)
+        group, covariates = self.group[use], data.covariates.at(use)
 
         def hazard(rate: Regression) -> Floats:
-            return -np.log1p(-np.clip(rate(group, *place), 1e-12, 0.999)) * seen.wait[use]
+            dying = np.clip(rate(group, *covariates), 1e-12, 0.999)
+            return -np.log1p(-dying) * data.wait[use]
 
-        evidence = RateData("mortality", died, hazard(prior), tree_columns(place), group, seen.visit[use])
-        fitted = update(prior, len(self.labels), evidence)
-        return _levelled(fitted, evidence, hazard(fitted.regression))
+        died = 1.0 * data.died[use]
+        rows = RateData("mortality", died, hazard(prior), tree_columns(covariates), group, data.visit[use])
+        fitted = update(prior, len(self.labels), rows)
+        return _calibrated(fitted, rows, hazard(fitted.regression))
 
     @cached_property
     def recruitment(self) -> tuple[tuple[Regression, ...], Fitted | None]:
         """The factors of ingrowth (stems/ha in a year) from the stand at the start of each interval, and its fit."""
-        seen, count, factors = self.seen, len(self.labels), self._usual_ingrowth()
+        data, count, factors = self.data, len(self.labels), self._prior_ingrowth()
         if not factors:
             return (), None
-        starts, visits = np.flatnonzero((seen.until > 0) & seen.followed.any()), len(seen.until)
-        cell = seen.visit * count + self.group
-        areas, arrived = (
-            np.bincount(cell, amounts, visits * count).astype(float).reshape(visits, count)
-            for amounts in (seen.area, seen.weight * seen.new)
-        )
-        areas, total = areas[starts], np.repeat(areas[starts].sum(axis=1), count)
+        *others, last = factors
+        starts = np.flatnonzero((data.until > 0) & data.followed.any())
+
+        def by_visit_and_group(amounts: Floats) -> Floats:
+            sums = np.bincount(data.visit * count + self.group, amounts, len(data.until) * count)
+            return sums.astype(float).reshape(-1, count)
+
+        areas = by_visit_and_group(data.area)[starts]
+        total = np.repeat(areas.sum(axis=1), count)
         columns = {"ba": total, "log_share": np.log1p(100 * areas.ravel() / np.maximum(total, 1e-9))}
         # The evidence lies in the trees that were counted, not in the stems/ha that each stands for.
-        small = seen.new if seen.new.any() else seen.size <= np.quantile(seen.size, 0.1)
-        each = max(float(seen.weight[small].mean()), 1e-9)
+        small = data.new if data.new.any() else data.size <= np.quantile(data.size, 0.1)
+        expansion = max(float(data.weight[small].mean()), 1e-9)
+        observed = by_visit_and_group(data.weight * data.new)[starts + 1].ravel() / expansion
 
-        def expected(last: Regression) -> Floats:
-            yearly = self.recruits((*factors[:-1], last), areas)
-            return np.maximum(yearly * seen.until[starts, None] / each, 1e-12).ravel()
+        def expected(factor: Regression) -> Floats:
+            yearly = self.recruits((*others, factor), areas)
+            return np.maximum(yearly * data.until[starts, None] / expansion, 1e-12).ravel()
 
-        kinds, visit = np.tile(np.arange(count), len(starts)), np.repeat(starts, count)
-        observed = arrived[starts + 1].ravel() / each
-        evidence = RateData("recruitment", observed, expected(factors[-1]), columns, kinds, visit)
-        fitted = update(factors[-1], count, evidence)
-        fitted = _levelled(fitted, evidence, expected(fitted.regression))
-        return (*factors[:-1], fitted.regression), fitted
+        group, visit = np.tile(np.arange(count), len(starts)), np.repeat(starts, count)
+        rows = RateData("recruitment", observed, expected(last), columns, group, visit)
+        fitted = update(last, count, rows)
+        fitted = _calibrated(fitted, rows, expected(fitted.regression))
+        return (*others, fitted.regression), fitted
 
     def recruits(self, factors: tuple[Regression, ...], areas: Floats) -> Floats:
         """The ingrowth of stands whose groups have these basal `areas`."""
-        classes, none = self.seen.classes, Regression("logit", {})
+        classes, none = self.data.classes, Regression("logit", {})
         alike = np.zeros((*areas.shape, classes.count))
         alike[..., 0] = areas / classes.basal_areas[0]
         return Dynamics(len(self.labels), classes, none, none, factors, True, (0, 0)).recruits(alike)
 
-    def _usual_ingrowth(self) -> tuple[Regression, ...]:
+    def _prior_ingrowth(self) -> tuple[Regression, ...]:
         """The prior's factors of ingrowth. The typical one follows the stand's own small trees."""
-        seen, source, now = self.seen, self.source, self.now
-        if not source.model.recruitment:
+        data, prior, now = self.data, self.prior, self.latest
+        if not prior.model.recruitment:
             return ()
-        *others, last = source.model.recruitment
-        factors = tuple(factor.blend(self.members @ source.like) for factor in others)
-        last, count = source.yearly(last, self.members), len(self.labels)
-        if not source.is_typical:
+        *others, last = prior.model.recruitment
+        factors = tuple(factor.blend(self.members @ prior.like) for factor in others)
+        last, count = prior.yearly(last, self.members), len(self.labels)
+        if not prior.is_typical:
             member = (self.members > 0) * (self.areas + 1e-12)
-            return *factors, last.times(source.seed_shares(member))
-        speed = self.increment.regression(self.group[now], *seen.place.at(now)) / seen.classes.width
-        moving = seen.left[now] * speed / seen.surveys.plots
-        leaving = tally(self.group[now], seen.size[now], moving, count, seen.classes)[:, 0]
-        areas = np.bincount(self.number, self.areas, count) / seen.surveys.plots + 1e-9
+            return *factors, last.times(prior.seed_shares(member))
+        speed = self.increment.regression(self.group[now], *data.covariates.at(now)) / data.classes.width
+        moving = data.left[now] * speed / data.surveys.plots
+        leaving = tally(self.group[now], data.size[now], moving, count, data.classes)[:, 0]
+        areas = np.bincount(self.group_of_species, self.areas, count) / data.surveys.plots + 1e-9
         # A species without small trees may yet seed in, and so may a stand without any.
         leaving = 0.9 * leaving + (0.1 * leaving.sum() + 0.1) * (areas / areas.sum() + 1 / count) / 2
         ratio = np.exp(last.of("constant", np.arange(count)))
         return (last.times(ratio * leaving / self.recruits((last,), areas)),)
 
 
-def _excess(share: float, growth: Floats, relief: Floats, full: float) -> float:
-    return float(growth @ np.exp(share * relief) - full)
+def _gain_from_thinning(share: float, growth: Floats, release: Floats, unthinned: float) -> float:
+    return float(growth @ np.exp(share * release) - unthinned)
 
 
-def _without_freaks(grown: Increments, expected: Floats) -> Increments:
-    if not (freaks := min(FREAKS, len(expected) // 20)):
-        return grown
-    fastest = np.sort(grown.change / expected)[-freaks - 1]
-    return replace(grown, change=np.minimum(grown.change, fastest * expected)) if fastest > 0 else grown
+def _winsorised(increments: Increments, expected: Floats) -> Increments:
+    count = min(WINSORISED, len(expected) // 20)
+    if not count:
+        return increments
+    fastest = np.sort(increments.change / expected)[-count - 1]
+    if fastest <= 0:
+        return increments
+    return replace(increments, change=np.minimum(increments.change, fastest * expected))
 
 
-def _levelled(fitted: Fitted, evidence: RateData, expected: Floats) -> Fitted:
+def _calibrated(fitted: Fitted, rows: RateData, expected: Floats) -> Fitted:
     if not len(expected):
         return fitted
-    name, moved = evidence.name, expected.sum() / evidence.expected.sum()
-    factor = level(name, evidence.observed, expected, moved, AMONG_FORESTS[name])
+    moved = expected.sum() / rows.expected.sum()
+    factor = calibration_factor(rows.name, rows.observed, expected, moved, AMONG_FORESTS[rows.name])
     return replace(fitted, regression=fitted.regression.times(factor))

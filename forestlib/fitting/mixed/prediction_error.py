@@ -1,4 +1,4 @@
-"""How far the level of growth, deaths and ingrowth may lie from the model's in the years to come."""
+"""The prediction error of the level of growth, mortality and ingrowth: equation (M.10) of the methods page."""
 
 from dataclasses import dataclass
 
@@ -10,12 +10,12 @@ from forestlib.fitting.mixed.posterior import Posterior
 from forestlib.fitting.mixed.regressions import AMONG_FORESTS, AMONG_PLOTS
 from forestlib.fitting.mixed.validation import LongHindcast
 
-Z_95 = 1.96  # standard deviations that hold 19 cases in 20
+Z_95 = 1.96  # a normal variable lies within so many standard deviations of its mean with a probability of 95%
 # Standard deviations of a rate's logarithm: among periods of five years, and of the model's error in ten years.
-AMONG_YEARS = {"increment": 0.12, "mortality": 0.35, "recruitment": 0.4}
+AMONG_PERIODS = {"increment": 0.12, "mortality": 0.35, "recruitment": 0.4}
 MODEL_ERROR = {"increment": 0.08, "mortality": 0.2, "recruitment": 0.3}
 STATED = 0.18  # that of a stand's growth about the increment of a yield table or an old plan: a judgement
-IMAGINED_PERIODS = 3  # the usual swing of the years weighs as much as so many measured periods
+PRIOR_PERIODS = 3  # the degrees of freedom of the prior on the variance among periods
 
 
 @dataclass(frozen=True)
@@ -23,43 +23,66 @@ class PredictionError:
     """The standard deviation of the logarithm of each rate's mean level over some years."""
 
     growth: float
-    deaths: float
+    mortality: float
     ingrowth: float
 
     @property
     def growth_bounds(self) -> tuple[float, float]:
-        """The factors on growth between which it lies 19 times in 20."""
+        """The 95% prediction interval of the multiplier on growth."""
         return float(np.exp(-Z_95 * self.growth)), float(np.exp(Z_95 * self.growth))
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
-        """`count` rows of factors for `MixedModel.scaled`."""
-        return random.lognormal(0, [self.growth, self.deaths, self.ingrowth], (count, 3))
+        """`count` rows of multipliers for `MixedModel.scaled`."""
+        return random.lognormal(0, [self.growth, self.mortality, self.ingrowth], (count, 3))
 
 
-def uncertainty(learnt: Posterior, check: LongHindcast | None, years: float, stated: bool) -> PredictionError:
-    """The error of the prior and the plots, of the years past and to come, and of the model, over `years`.
+def prediction_error(
+    posterior: Posterior, hindcast: LongHindcast | None, years: float, stated: bool
+) -> PredictionError:
+    """The error over the next `years`. A `hindcast` that missed by more than is usual raises that of growth."""
+    data, effects = posterior.data, posterior.plot_effects
+    squares = PRIOR_PERIODS * AMONG_PERIODS["increment"] ** 2 + (effects.periods**2).sum()
+    freedom = PRIOR_PERIODS + max(len(effects.periods) - 1, 0)
+    growth = _standard_deviation(
+        years,
+        prior=STATED if stated else posterior.prior.spread,
+        sampling=effects.error,
+        measured_years=effects.years,
+        among_periods=np.sqrt(squares / freedom),
+        model_error=MODEL_ERROR["increment"],
+        hindcast_error=np.log(hindcast.ratio) if hindcast else 0.0,
+    )
+    intervals = data.until[(data.until > 0) & data.followed.any()]
 
-    The model's error grows with the cube root of the time. A hindcast that missed by more than is usual raises it.
-    """
-    seen, sites = learnt.seen, learnt.sites
-    usual = IMAGINED_PERIODS * AMONG_YEARS["increment"] ** 2
-    swing = np.sqrt((usual + (sites.periods**2).sum()) / (IMAGINED_PERIODS + max(len(sites.periods) - 1, 0)))
+    def of_events(name: str, events: int) -> float:
+        return _standard_deviation(
+            years,
+            prior=min(AMONG_FORESTS[name], 1.0),
+            sampling=np.sqrt(1 / (events + 1) + AMONG_PLOTS[name] ** 2 / max(len(intervals), 1)),
+            measured_years=intervals.sum() / data.surveys.plots,
+            among_periods=AMONG_PERIODS[name],
+            model_error=MODEL_ERROR[name],
+        )
 
-    def spread(
-        name: str, prior: float, plots: float, measured: float, swing: float, missed: float = 0
-    ) -> float:
-        past = plots**2 + swing**2 * USUAL_YEARS / measured if measured else np.inf
-        usual = MODEL_ERROR[name] * (years / 10) ** (1 / 3)
-        model = max(usual**2, (usual**2 + missed**2) / 2)
-        return float(np.sqrt(1 / (prior**-2 + 1 / past) + swing**2 * USUAL_YEARS / years + model))
+    mortality = of_events("mortality", data.died.sum())
+    ingrowth = of_events("recruitment", data.new.sum())
+    return PredictionError(growth, mortality, ingrowth)
 
-    missed = np.log(check.ratio) if check else 0.0
-    prior = STATED if stated else learnt.source.spread
-    growth = spread("increment", prior, sites.error, sites.years, swing, missed)
-    intervals = seen.until[(seen.until > 0) & seen.followed.any()]
-    others = []
-    for name, events in ("mortality", seen.died), ("recruitment", seen.new):
-        plots = np.sqrt(1 / (events.sum() + 1) + AMONG_PLOTS[name] ** 2 / max(len(intervals), 1))
-        prior = min(AMONG_FORESTS[name], 1.0)
-        others.append(spread(name, prior, plots, intervals.sum() / seen.surveys.plots, AMONG_YEARS[name]))
-    return PredictionError(growth, *others)
+
+def _standard_deviation(
+    years: float,
+    *,
+    prior: float,
+    sampling: float,
+    measured_years: float,
+    among_periods: float,
+    model_error: float,
+    hindcast_error: float = 0,
+) -> float:
+    """Add the variances of the estimated level, of the years to come and of the model itself."""
+    of_data = sampling**2 + among_periods**2 * USUAL_YEARS / measured_years if measured_years else np.inf
+    of_level = 1 / (prior**-2 + 1 / of_data)
+    of_future = among_periods**2 * USUAL_YEARS / years
+    usual = model_error * (years / 10) ** (1 / 3)
+    of_model = max(usual**2, (usual**2 + hindcast_error**2) / 2)
+    return float(np.sqrt(of_level + of_future + of_model))

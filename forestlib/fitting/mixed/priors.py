@@ -71,7 +71,7 @@ class Typical:
 
     @property
     def spread(self) -> float:
-        """The standard deviation of the logarithm of a forest's growth about what the table foretells."""
+        """The standard deviation of the logarithm of a forest's growth about what the table predicts."""
         return float(self.table["forests", "spread"])
 
 

@@ -51,7 +51,7 @@ class RateData:
     columns: Mapping[str, Floats]
     species: Numbers
     plot: Numbers
-    repeats: Floats | float = 1.0
+    design_effect: Floats | float = 1.0
     """How many such rows count as one."""
 
 
@@ -66,16 +66,16 @@ class Fitted:
     own: Floats = field(default_factory=lambda: np.zeros(0))
 
 
-def tree_columns(place: Covariates) -> dict[str, Floats]:
+def tree_columns(covariates: Covariates) -> dict[str, Floats]:
     """The terms of a tree's rates."""
-    size = np.maximum(place.size, 0.1)
+    size = np.maximum(covariates.size, 0.1)
     return {
         "log_d": np.log(size),
         "d": size,
         "d2": size**2,
-        "bal": place.bal,
-        "ba": place.ba,
-        "rank2": place.rank**2,
+        "bal": covariates.bal,
+        "ba": covariates.ba,
+        "rank2": covariates.rank**2,
     }
 
 
@@ -112,7 +112,7 @@ def update(
         name == "mortality",
         evidence.plot,
         AMONG_PLOTS[name],
-        evidence.repeats,
+        evidence.design_effect,
     )
     found = dict(zip(terms, values, strict=True))
     slopes = {term: np.full(count, found[term]) for term in free}
@@ -136,7 +136,7 @@ def spread_among_species(fitted: Fitted) -> float:
     return float(spreads[misfit.argmin()])
 
 
-def level(name: str, observed: Floats, expected: Floats, moved: float, spread: float) -> float:
+def calibration_factor(name: str, observed: Floats, expected: Floats, moved: float, spread: float) -> float:
     """The factor that makes the totals agree, so that they are the forest's and not its median plot's.
 
     The rate has `moved` from the prior by that factor already; `spread` says how far it may.

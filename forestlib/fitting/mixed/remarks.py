@@ -20,9 +20,9 @@ EFFECTS = {
 }
 
 
-def basis(learnt: Posterior, prior: str, stated: bool) -> str:
+def basis(posterior: Posterior, prior: str, stated: bool) -> str:
     """Where growth comes from. `prior` names the source, and `stated` says that an increment was given."""
-    seen, evidence = learnt.seen, []
+    seen, evidence = posterior.data, []
     if taped := int(seen.measured.sum()):
         evidence.append(f"{counted(taped, 'change')} in diameter on {counted(seen.surveys.plots, 'plot')}")
     if cores := int(seen.increments.cored.sum()):
@@ -35,14 +35,14 @@ def basis(learnt: Posterior, prior: str, stated: bool) -> str:
 
 
 def cautions(
-    learnt: Posterior, check: LongHindcast | None, decade: PredictionError, stated: bool
+    posterior: Posterior, check: LongHindcast | None, decade: PredictionError, stated: bool
 ) -> list[str]:
     """What a reader must know before any figure."""
-    known, found = len(learnt.grown.record), []
+    known, found = len(posterior.increments.record), []
     low, high = decade.growth_bounds
     if check and check.poor:
         found.append(f"The test of the growth model went badly. {check} The ranges are wider for it.")
-    if learnt.source.is_typical and not known and not stated:
+    if posterior.prior.is_typical and not known and not stated:
         found.append(
             "Growth was not measured here. It is that of a few forests of Europe and eastern North America, and this "
             f"stand may well grow {low:.1f} to {high:.1f} times as fast. It does not hold for fast plantations, dry "
@@ -55,16 +55,16 @@ def cautions(
     return found
 
 
-def notes(learnt: Posterior, slopes: pd.DataFrame) -> list[str]:
+def notes(posterior: Posterior, slopes: pd.DataFrame) -> list[str]:
     """What the plots could not tell."""
-    seen, found = learnt.seen, []
-    prior = "typical values" if learnt.source.is_typical else "the values of growth_from"
-    if learnt.weakened:
+    seen, found = posterior.data, []
+    prior = "typical values" if posterior.prior.is_typical else "the values of growth_from"
+    if posterior.weakened:
         found.append(
             "As first fitted, a thinning would have raised the stand's growth. The effect of crowding was weakened "
             "until it does not."
         )
-    grown = learnt.grown.place.size
+    grown = posterior.increments.covariates.size
     if grown.size and grown.max() < 0.7 * seen.classes.edges[-1]:
         found.append(
             f"Growth was measured on no tree over {show('size', grown.max(), '.0f')}, so the growth and death of "
@@ -83,8 +83,8 @@ def notes(learnt: Posterior, slopes: pd.DataFrame) -> list[str]:
             found.append(
                 f"{trees} {what} between the surveys, so the rate of {rate} is little more than a guess."
             )
-    if learnt.source.model.self_thinning[1]:
-        densest = show("basal_area", seen.place.ba.max(), ".0f")
+    if posterior.prior.model.self_thinning[1]:
+        densest = show("basal_area", seen.covariates.ba.max(), ".0f")
         found.append(
             f"No plot held more than {densest}. A denser stand is taken to thin itself as Norway's do."
         )

@@ -1,4 +1,4 @@
-"""How well a fit foretells plots or years that it did not see."""
+"""How well a fit predicts plots or years that it did not see."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,22 +8,22 @@ import pandas as pd
 
 from forestlib import checks
 from forestlib.checks import Floats, InputError
-from forestlib.fitting.mixed.competition import Mask, places
+from forestlib.fitting.mixed.competition import Mask, covariates_of
 from forestlib.fitting.mixed.observations import Observations
 from forestlib.fitting.mixed.posterior import Estimator
 from forestlib.result import Result
 from forestlib.stand.classes import tree_basal_area
 from forestlib.stand.growth_fit import GrowthData
 
-POOR = 1.25  # a hindcast is poor if the growth foretold and that seen differ by more than this factor
+POOR = 1.25  # a hindcast is poor if the growth predicted and that seen differ by more than this factor
 FOLDS = 5
 FEWEST = 10  # remeasured trees to learn from, and to score
 CREDIBLE = (-0.2, 2.5)  # cm/year: growth is scored on the trees that change by this much
 METHODS = ("mixed model", "one species", "no change")
 DESIGNS = {
-    "years": "fitted without each plot's last interval, and asked to foretell it",
-    "plots": "fitted without a part of the plots, and asked to foretell those, for each part in turn",
-    "trees": "fitted without a part of the trees, and asked to foretell those, for each part in turn (a weak "
+    "years": "fitted without each plot's last interval, and asked to predict it",
+    "plots": "fitted without a part of the plots, and asked to predict those, for each part in turn",
+    "trees": "fitted without a part of the trees, and asked to predict those, for each part in turn (a weak "
     "test, since they share their plot and years with the rest)",
 }
 
@@ -74,7 +74,7 @@ class LongHindcast:
     years: float
     """How far ahead it looked."""
     ratio: float
-    """The growth in basal area that was foretold, over that which was seen."""
+    """The growth in basal area that was predicted, over that which was seen."""
     plot_error: float
     """The root mean square error of a plot's growth, over the mean growth."""
 
@@ -86,19 +86,19 @@ class LongHindcast:
     def __str__(self) -> str:
         way = "more" if self.ratio > 1 else "less"
         return (
-            f"Fitted to the earlier surveys alone, the model foretold {abs(self.ratio - 1):.0%} {way} growth than "
+            f"Fitted to the earlier surveys alone, the model predicted {abs(self.ratio - 1):.0%} {way} growth than "
             f"came in the {self.years:.0f} years that followed."
         )
 
 
 def long_hindcast(
-    learner: Estimator, ahead: Mask | None = None, learn: Mask | None = None
+    estimator: Estimator, ahead: Mask | None = None, learn: Mask | None = None
 ) -> LongHindcast | None:
-    """Foretell the visits `ahead` from the visits to `learn` from; None if either show too little.
+    """Predict the visits `ahead` from the visits to `learn` from; None if either show too little.
 
     By default these are the later and the earlier half of each plot's intervals.
     """
-    seen, visits = learner.seen, learner.seen.surveys.visits
+    seen, visits = estimator.seen, estimator.seen.surveys.visits
     if ahead is None:
         plots = visits.groupby("plot")
         ahead = (plots.cumcount() >= plots["year"].transform("size") // 2).to_numpy()
@@ -107,24 +107,27 @@ def long_hindcast(
     scored = ahead[seen.visit] & seen.measured
     if any(part.sum() < FEWEST or seen.change[part].sum() <= 0 for part in (use & seen.measured, scored)):
         return None
-    learnt, turn = learner(use), pd.Series(ahead).groupby(visits["plot"]).cumsum().to_numpy() * ahead
-    gap = np.zeros(seen.unit.max() + 1)  # cm by which each tree is foretold to be thicker than it was
-    grew, foretold = np.zeros((2, seen.surveys.plots))
+    posterior, turn = estimator(use), pd.Series(ahead).groupby(visits["plot"]).cumsum().to_numpy() * ahead
+    gap = np.zeros(seen.unit.max() + 1)  # cm by which each tree is predicted to be thicker than it was
+    grew, predicted = np.zeros((2, seen.surveys.plots))
     for number in range(1, turn.max() + 1):
         rows = np.flatnonzero(turn[seen.visit] == number)
         size = np.maximum(seen.size[rows] + gap[seen.unit[rows]], 0.1)
-        place, kept = places(seen.visit[rows], size, seen.left[rows], seen.classes), seen.measured[rows]
+        covariates, kept = (
+            covariates_of(seen.visit[rows], size, seen.left[rows], seen.classes),
+            seen.measured[rows],
+        )
         rows, size = rows[kept], size[kept]
-        change = learnt.growth_of(rows, place.at(kept)) * seen.years[rows]
+        change = posterior.growth_of(rows, covariates.at(kept)) * seen.years[rows]
         gap[seen.unit[rows]] += change - seen.change[rows]
-        for total, start, gain in (grew, seen.size[rows], seen.change[rows]), (foretold, size, change):
+        for total, start, gain in (grew, seen.size[rows], seen.change[rows]), (predicted, size, change):
             np.add.at(total, seen.plot[rows], seen.weight[rows] * gain * (2 * start + gain))
     if grew.sum() <= 0:
         return None
-    tested = foretold > 0
-    error = np.sqrt(np.mean((foretold - grew)[tested] ** 2)) / grew[tested].mean()
+    tested = predicted > 0
+    error = np.sqrt(np.mean((predicted - grew)[tested] ** 2)) / grew[tested].mean()
     years = seen.until[ahead].sum() / visits["plot"][ahead].nunique()
-    return LongHindcast(float(years), float(foretold.sum() / grew.sum()), float(error))
+    return LongHindcast(float(years), float(predicted.sum() / grew.sum()), float(error))
 
 
 def _before(seen: Observations, ahead: Mask) -> Mask:
@@ -135,9 +138,9 @@ def _before(seen: Observations, ahead: Mask) -> Mask:
     return ~later[seen.visit] & ~spans
 
 
-def hindcast(learner: Estimator, by: str | None) -> CrossValidation | None:
+def cross_validate(estimator: Estimator, by: str | None) -> CrossValidation | None:
     """Score the fit on records that it did not learn from; None if there are too few."""
-    seen = learner.seen
+    seen = estimator.seen
     visits, count = seen.surveys.visits, len(seen.size)
     intervals = (visits["until"] > 0).groupby(visits["plot"]).sum()
     if by is None:
@@ -147,9 +150,9 @@ def hindcast(learner: Estimator, by: str | None) -> CrossValidation | None:
     forecasts, tested = np.full((len(METHODS), 2, count), np.nan), np.zeros(count, dtype=bool)
     for learn, test in _splits(seen, checks.choice("way to hold data out", by, DESIGNS)):
         if (learn & seen.measured).sum() >= FEWEST and seen.change[learn & seen.measured].sum() > 0:
-            learnt, place = learner(learn), seen.place.at(test)
-            dying = learnt.mortality.regression(learnt.group[test], *place)
-            forecasts[0][:, test] = learnt.growth_of(test, place), dying
+            posterior, covariates = estimator(learn), seen.covariates.at(test)
+            dying = posterior.mortality.regression(posterior.group[test], *covariates)
+            forecasts[0][:, test] = posterior.growth_of(test, covariates), dying
             forecasts[1][:, test] = _one_species(seen, learn, test)
             forecasts[2][:, test] = 0
             tested |= test
@@ -162,8 +165,8 @@ def hindcast(learner: Estimator, by: str | None) -> CrossValidation | None:
     size, wait = seen.size[followed], seen.wait[followed]
     increment, mortality = forecasts[..., followed].swapaxes(0, 1)
     real = tree_basal_area(size + np.nan_to_num(seen.change[followed])) * ~seen.died[followed]
-    foretold = np.pi / 4e4 * (size + increment * wait) ** 2 * (1 - mortality) ** wait
-    missed = seen.weight[followed] * (foretold - real)
+    predicted = np.pi / 4e4 * (size + increment * wait) ** 2 * (1 - mortality) ** wait
+    missed = seen.weight[followed] * (predicted - real)
     missed = pd.DataFrame(missed.T).groupby(seen.visit[followed]).sum(min_count=1)
     scores["basal_area_error"] = np.sqrt((missed**2).mean()).to_numpy()
     growth = pd.DataFrame(by_plot.T, columns=["measured", *METHODS])
@@ -179,7 +182,7 @@ def credible(seen: Observations) -> Mask:
 
 
 def growth_scores(seen: Observations, scored: Mask, forecasts: Floats) -> tuple[dict[str, Floats], Floats]:
-    """The scores of each row of `forecasts` (cm/year), and each visit's growth as measured and as foretold."""
+    """The scores of each row of `forecasts` (cm/year), and each visit's growth as measured and as predicted."""
     size, years, weight = seen.size[scored], seen.years[scored], seen.weight[scored]
     speeds = np.vstack([seen.change[scored] / years, forecasts])
     gains = weight * np.pi / 4e4 * ((size + speeds * years) ** 2 - size**2) / years
@@ -217,10 +220,10 @@ def _one_species(seen: Observations, learn: Mask, test: Mask) -> tuple[Floats, F
         return np.full(len(size), np.nan), np.full(len(size), np.nan)
     increment = (GrowthData(size, size, years).predict(curve) - size) / years
     risk, count = learn & (seen.wait > 0), seen.classes.count
-    place = np.maximum(seen.classes.classify(seen.size), 0)
+    size_class = np.maximum(seen.classes.classify(seen.size), 0)
     trees, deaths, waits = (
-        np.bincount(place[risk], amount[risk], count) for amount in (risk, seen.died, seen.wait)
+        np.bincount(size_class[risk], amount[risk], count) for amount in (risk, seen.died, seen.wait)
     )
     known = np.flatnonzero(trees >= min(FEWEST, trees.max()))
     yearly = 1 - (1 - deaths[known] / trees[known]) ** (trees[known] / waits[known])
-    return increment, np.interp(place[test], known, yearly)
+    return increment, np.interp(size_class[test], known, yearly)
