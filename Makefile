@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+LOWEST := .venv/lowest
 
-.PHONY: book pdf test test-site test-wheel lint lab form
+.PHONY: book pdf check test test-lowest test-site test-wheel lint lab form
 
 book: $(READY)
 	$(BIN)/forestlib build
@@ -10,6 +11,16 @@ book: $(READY)
 # The site with its PDF. Needs Chromium on the PATH, or its path in the variable CHROMIUM.
 pdf: $(READY)
 	$(BIN)/forestlib build --pdf
+
+# The linters and the quick tests, in about a minute.
+check: lint
+	$(BIN)/python -m pytest -m quick -n auto --dist loadfile
+
+# The quick tests on the lowest version of each dependency that pyproject.toml allows.
+test-lowest: $(READY)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct -e ".[form,test]"
+	$(LOWEST)/bin/python -m pytest -m quick -n auto --dist loadfile
 
 test: $(READY)
 	$(BIN)/python -m pytest -n auto --dist loadfile

@@ -1,6 +1,8 @@
-"""Any projection matrix away from its stable state: after one blow, and under blows that come at random.
+"""Any projection matrix away from its stable state: after one disturbance, and under random ones.
 
-The definitions are those of the R package popdemo (`reac`, `inertia`, `maxamp`, `maxatt` and `stoch`).
+The transient indices are defined as in the R package popdemo (`reac`, `inertia`, `maxamp` and `maxatt`). The
+stochastic growth rate is the geometric mean of the growth in each step. popdemo's `stoch` long took the arithmetic
+mean instead, which is larger; its version 1.3-3 takes the geometric one.
 """
 
 from collections.abc import Iterable

@@ -135,7 +135,7 @@ class Quantity(float):
         )
 
 
-CURRENCY = "eur|euros?|usd|us|dollars?|gbp|cad|aud|nzd|chf|sek|nok|dkk|kr|pln|czk"
+CURRENCY = "eur|euros?|usd|us|dollars?|gbp|cad|aud|nzd|chf|sek|nok|dkk|kr|pln|czk|jpy|yen"
 
 # The units that can be read: what each measures, its spellings with the usual one first, and its size in the
 # first unit of its kind.

@@ -200,12 +200,19 @@ def _content(trees: pd.DataFrame, surveys: Surveys) -> str:
     if "lower_cm" in trees and "stems" not in trees:
         return text
 
+    # Beside stems per area, counts with fractions are expansion factors, and each row is one measured tree.
+    tallied = "stems" in trees and not ("stems_per_ha" in trees and (trees["stems"].dropna() % 1).any())
+
     def number(part: pd.DataFrame) -> float:
-        return float(part["stems"].fillna(1).sum()) if "stems" in part else len(part)
+        return float(part["stems"].fillna(1).sum()) if tallied else len(part)
 
     text += f", and {counted(number(rows[rows['latest']]), 'living tree')}"
     if not rows["latest"].all():
         text += " at the last"
+    if "marked" in rows:
+        text += f", {number(rows[rows['latest'] & rows['marked']]):,.0f} of them marked for sale"
+    if "empty" in trees:
+        trees = trees[~trees["empty"]]
     marks = {"dead": "dead", "removed": "felled", "outside": "not in the sample"}
     gone = [
         f"{number(trees[trees[m]]):,.0f} {word}" for m, word in marks.items() if m in trees and trees[m].any()

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
@@ -14,6 +14,7 @@ from forestlib.inputs.parameters import read_fields
 from forestlib.survey.design import Design, is_age_table
 from forestlib.survey.surveys import Surveys, link_surveys
 from forestlib.treelist import reader
+from forestlib.treelist.columns import FATES
 from forestlib.treelist.questions import Choice, Question, QuestionError
 from forestlib.wording import called, renamed
 
@@ -46,6 +47,10 @@ class Inventory:
     largest_diameter: float | None = None  # trees up to this size are real (cm)
     threshold: float | None = None  # the smallest diameter measured (cm)
     names: Mapping[str, str] = field(default_factory=dict)
+    species_codes: Literal[
+        "auto", "none", "fia", "plants", "latin", "fvs_east", "fvs_coast", "fvs_inland", "fvs_rockies",
+        "ontario", "british", "german", "lower_saxony",
+    ] = "auto"  # fmt: skip
 
     def __post_init__(self) -> None:
         with self._naming():
@@ -128,14 +133,16 @@ class Inventory:
         if self.trees is None:
             raise InputError(f"{called('trees')} is not given. Give the file of the trees.")
         said = self.columns, self.diameter_unit, self.sheet, self.encoding, self.survey_years
-        return reader.read_tree_list(self.trees, reader.options(*said, self.largest_diameter))
+        return reader.read_tree_list(
+            self.trees, reader.options(*said, self.largest_diameter, self.species_codes)
+        )
 
     def _naming(self) -> AbstractContextManager[None]:
         return renamed(self.names)
 
 
 PARAMETERS = tuple(item.name for item in fields(Inventory) if item.name != "names")
-ADDING = ("dead", "removed", "outside", "alive", "omit", "unmeasured", "too_small", "fill_down", "ignore")
+ADDING = (*FATES, "marked", "omit", "unmeasured", "too_small", "fill_down", "ignore")
 
 
 def as_list(entries: str | list[str]) -> list[str]:

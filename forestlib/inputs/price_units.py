@@ -1,17 +1,18 @@
 """What a price is for: the measure that a header or a parameter names, and how much wood that is."""
 
+import math
 import re
 from dataclasses import dataclass
 
 from forestlib.checks import InputError
 from forestlib.mixed.products import LOG_RULES, WHOLE_STEM
-from forestlib.species import Species
+from forestlib.species import BARK, Species
 from forestlib.tables.words import PULP, words
 from forestlib.units import CURRENCY, FOOT, SHORT_TON, show
 
 CORD = 80 * FOOT**3  # m³ of wood in a stack of 128 ft³
 STACKED = 0.65  # m³ of wood in a stacked metre
-BARK = 1.14  # a log's weight with bark, over that without
+USUAL_WEIGHT = 1.0  # t of fresh logs with their bark, for each m³ of wood of an unknown species
 BOARDS = "mbf"
 
 
@@ -29,8 +30,10 @@ class Measure:
 
 MEASURES = {
     "m3": Measure("cubic metre", r"(solid)?(m3|cbm|cubicmet(re|er)s?|e?fm|festmeter)(f?ub|f|or)?", 1),
-    "m3sk": Measure("cubic metre of whole stem with bark", r"m3sk|vfm", 1 / WHOLE_STEM),
+    "m3sk": Measure("cubic metre of whole stem with bark", r"m3sk|vfm(mr)?", 1 / WHOLE_STEM),
     "ft3": Measure("cubic foot", r"ft3|cuft|cf|cubicf(oo|ee)?t", FOOT**3),
+    "m3 ob": Measure("cubic metre over bark", r"m3f?(ob|pb|mb|cc)|e?fmmr", 1 / BARK),
+    "ft3 ob": Measure("cubic foot over bark", r"(ft3|cuft|cf)ob", FOOT**3 / BARK),
     "ccf": Measure("hundred cubic feet", r"ccf|cunits?", 100 * FOOT**3),
     "cord": Measure("cord", r"cords?|cd", CORD),
     "stacked m3": Measure("stacked metre", r"rm|raummeter|e?ster(es?|eo)?|stacked(m3?|met(re|er))", STACKED),
@@ -54,6 +57,14 @@ _PLAIN = "|".join(
         "|market|estimated?|low|high|rule|scale|int|inch|1|4|median|de|du|au|en|sur|pied?|ab|auf|stock|erntekostenfrei",
     ]
 )
+# How a measure says that it includes the bark, or does not. The German o.R. is "without bark".
+_OVER_BARK = re.compile(
+    r"\b((over|outside|with|incl\w*) ?bark|o ?b|m ?r|mit rinde|i ?r|in rinde|"
+    r"sur ecorce|con corteza|c ?c|(pa|med) bark|p ?b)\b"
+)
+_UNDER_BARK = re.compile(
+    r"\b((under|inside|without|excl\w*) ?bark|[ui] ?b|o ?r|ohne rinde|sous ecorce|sin corteza|s ?c)$"
+)
 _DIVIDER = re.compile(r"/(?!4\b)|(?<![^\W_])(?:per|pro|je|por|par)(?![^\W_])", re.IGNORECASE)
 
 
@@ -70,11 +81,19 @@ def measure_of(text: str) -> str | None:
     before, *after = _DIVIDER.split(text)
     if after and re.search(r"\b(cents?|ct|pence|thousands?|tsd|1?000|[kt]eur)\b|¢", before.casefold()):
         return None  # the money is not counted in ones
-    said = words(" ".join(after) if after else before)
+    phrase = " ".join(words(" ".join(after) if after else before))
+    phrase, over_bark = _OVER_BARK.subn("", phrase)
+    said = _UNDER_BARK.sub("", phrase).split()
     unit = "".join(word for word in said if not re.fullmatch(_PLAIN, word))
-    if not unit:
-        return None if after else _glued("".join(said))
-    return _spelt(unit)
+    found = _spelt(unit) if unit else None if after else _glued("".join(said))
+    if over_bark or _OVER_BARK.search(" ".join(words(before))):
+        return with_bark(found or "m3") if found is not None else None
+    return found
+
+
+def with_bark(measure: str) -> str:
+    """The same `measure` over bark. Weights and stacks include the bark anyway."""
+    return f"{measure} ob" if f"{measure} ob" in MEASURES else measure
 
 
 def mentioned(text: str) -> str:
@@ -88,6 +107,8 @@ def mentioned(text: str) -> str:
         found = [after_stroke]
     elif {"bf", BOARDS} <= set(found):
         found.remove("bf")
+    if _OVER_BARK.search(" ".join(said)):
+        found = list(dict.fromkeys(map(with_bark, found)))
     currency, rules = "$" if "$" in text else "", [rule for rule in LOG_RULES if rule in said]
     return f"{currency}/{' or '.join(found)} {' '.join(rules)}".strip() if found else ""
 
@@ -104,13 +125,6 @@ def _spelt(unit: str) -> str | None:
     return next((name for name, measure in MEASURES.items() if re.fullmatch(measure.spellings, unit)), None)
 
 
-def green_weight(species: Species | None) -> float:
-    """The fresh weight (t), with bark, of the logs that hold 1 m³ of wood; rough, since moisture varies."""
-    if species is None:
-        return 1.0
-    return species.density * (1.9 if species.conifer else 1.75) * BARK
-
-
 @dataclass(frozen=True)
 class Selling:
     """How a user's prices are meant, wherever they name no unit that is known."""
@@ -118,6 +132,7 @@ class Selling:
     units: str = "metric"
     log_rule: str | None = None
     price_unit: str | None = None
+    currency: str = ""
 
     def measure(self, text: str, place: str, product: str = "") -> str:
         """The measure of a price under the header `text`. Raises `InputError`, about `place`, if it is unsure."""
@@ -129,6 +144,8 @@ class Selling:
             )
         if found == "ton" and self.units == "metric" and not self.price_unit and "$" not in text:
             found = "ton" if "short" in words(text) else "tonne"
+        if found and self.price_unit == with_bark(found) and not _UNDER_BARK.search(" ".join(words(text))):
+            found = self.price_unit
         plain = "ft3" if self.units == "us" else "m3"
         if product == "pulp":
             given = None if self.price_unit in (BOARDS, "bf") else self.price_unit
@@ -149,16 +166,27 @@ class Selling:
             )
 
 
+def weight_of(measure: str, species: Species | None) -> float:
+    """The green weight (t/m³) by which a `measure` of that `species` is converted; NaN if it is no weight."""
+    if not MEASURES[measure].by_weight:
+        return math.nan
+    return species.green_weight if species else USUAL_WEIGHT
+
+
 def size_of(measure: str, species: Species | None) -> float:
     """The m³ of wood in one `measure` of that `species`, or its thousands of board feet."""
     unit = MEASURES[measure]
-    return unit.size / green_weight(species) if unit.by_weight else unit.size
+    return unit.size / weight_of(measure, species) if unit.by_weight else unit.size
 
 
-def conversion(measure: str, sizes: list[float]) -> str:
+def conversion(measure: str) -> str:
     """A sentence on how much wood a `measure` was taken for; empty if that is exact."""
     if measure in ("m3", "ft3", "ccf", "bf", BOARDS):
         return ""
-    amounts = " to ".join(dict.fromkeys(show("timber", size, ".3g") for size in (min(sizes), max(sizes))))
-    fresh = ", weighed fresh and with bark," if MEASURES[measure].by_weight else ""
-    return f"A {MEASURES[measure].name}{fresh} is taken to hold {amounts} of wood."
+    unit, wood = MEASURES[measure], show("timber", size_of(measure, None), ".3g")
+    if unit.by_weight:
+        return (
+            f"A {unit.name}, weighed fresh and with bark, is converted to wood by each species' green weight. For an "
+            f"unknown species it is taken to hold {wood}."
+        )
+    return f"A {unit.name} is taken to hold {wood} of merchantable wood, under bark."

@@ -11,41 +11,35 @@ from numpy.typing import ArrayLike
 from forestlib import checks
 from forestlib.checks import Floats, InputError
 from forestlib.inputs import price_units
-from forestlib.inputs.price_units import BOARDS, PRICE, Selling, measure_of, mentioned, product_of
-from forestlib.species import identify, species_key
+from forestlib.inputs.price_limits import check_prices
+from forestlib.inputs.price_units import BOARDS, MEASURES, PRICE, Selling, measure_of, mentioned, product_of
+from forestlib.species import Species, identify, species_key
 from forestlib.tables.encodings import FilePath
 from forestlib.tables.numbers import read_number
 from forestlib.tables.reader import read_table
 from forestlib.tables.table import Table
 from forestlib.tables.words import key, split_unit, words
 from forestlib.treelist import vocabulary
+from forestlib.treelist.size_classes import read_class
 from forestlib.treelist.vocabulary import CENTIMETRES
-from forestlib.units import CURRENCY, spellings, usual_name
+from forestlib.units import CURRENCY
 from forestlib.wording import listing, name_rows
 
 EVERY = ""  # stands for every species that is not named
 
-_SIZE = "(dbh|bhd|dap|dia|diam|diameter|diametro|diametre|durchmesser|d|size)"
-_UNIT = f"((?!m$)(?:{spellings('length')}))?"  # DM is a German diameter, and not one in metres
 _HEADERS = {
-    "from": f"{_SIZE}?(from|min|minimum|lower|over|ab|von|desde){_SIZE}?{_UNIT}",
-    "to": f"{_SIZE}?(to|max|maximum|upper|upto|bis|hasta){_SIZE}?{_UNIT}",
-    "diameter": f"{_SIZE}(class|klasse)?{_UNIT}|class{_UNIT}",
-    "grade": "(tree|log)?(grade|quality)|gute(klasse)?|qualitat|calidad",
     "product": "product|assortment|sortiment|producto",
     "unit": "(price)?units?|uom|per|measure|einheit|unidad",
     "price": f"{PRICE}|({CURRENCY})?(per)?(m3|ft3|mbf|cord|ton|tonne|fm|rm)|{CURRENCY}",
 }
 _OTHERS = "|others?|other(species)|all(others|species)?|any|rest|default|andere|sonstige|otras"
 _TOTALS = "(grand|sub)?totals?|sum|summe|gesamt|insgesamt|(weighted)?(average|mean)|avg|mittel(wert)?"
-_NUMBER = r"(\d+(?:[.,]\d+)?)"
-_CLASS = re.compile(rf"(>=?|≥|<=?|≤)?\s*{_NUMBER}\s*(?:(?:[-–—]|to|bis)\s*{_NUMBER}|(\+))?\s*{_UNIT}")
 _GRADE = re.compile(r"(?i)(?:grade|güte|quality)[ _]?([^\W_]{1,3})\b")
 _PRICED = re.compile(rf"(?i)[€$£¥/]|\b(per|{PRICE}|{CURRENCY})\b")
 _FELLED = re.compile(
     r"\b(delivered|(saw)?mill|road ?side|gate|frei (wald\w*|werk)|bord de route|cargadero)\b"
 )
-_QUOTED = re.compile(r"[€$£¥]?\s*(-?\d[\d.,]*)\s*((?:[\w$€£¥ ]*(?:/|\bper\b)[\w ]+)?)")
+_QUOTED = re.compile(r"[€$£¥]?\s*(-?\d[\d.,]*)\s*((?:[\w$€£¥ ]*(?:/|\bper\b)[\w .()]+)?)")
 _PRICE_AND_UNIT = r"^(.*?)\s*((?:/|\bper\b)\s*[^\W\d]{2,}.*|/m[3³]|/t|)$"
 
 
@@ -68,17 +62,28 @@ class PriceList:
     """Whether the prices said what they are for."""
     felled: bool = False
     """Whether their header says that they are for logs at the road or the mill, and so no stumpage."""
+    weights: Mapping[str, Floats] | None = None
+    """For each price of each curve that was by weight, the tonnes that a m³ was taken to weigh; else NaN."""
 
     def names(self, species: str) -> bool:
         """Whether the list has prices of its own for `species`."""
         return species_key(species) in map(species_key, self.curves)
 
-    def __call__(self, species: str, diameters: ArrayLike) -> Floats:
-        """The prices for `species`. One that the list does not cover gets its lowest at each diameter."""
-        curves = {species_key(name): curve for name, curve in self.curves.items()}
-        own = curves.get(species_key(species)) or curves.get(EVERY)
-        candidates, sizes = [own] if own else curves.values(), np.asarray(diameters, dtype=float)
-        return np.min([self._along(*curve, sizes) for curve in candidates], axis=0)
+    def __call__(self, species: str, diameters: ArrayLike, wood: Species | None = None) -> Floats:
+        """The prices for `species`. One that the list does not cover gets its lowest at each diameter.
+
+        A price by weight is converted by the green weight of `wood`, or else of the list's own entry.
+        """
+        entries = {species_key(name): name for name in self.curves}
+        own = entries.get(species_key(species), entries.get(EVERY))
+        curves = [self._curve(entry, wood) for entry in (self.curves if own is None else [own])]
+        return np.min([self._along(*curve, np.asarray(diameters, dtype=float)) for curve in curves], axis=0)
+
+    def _curve(self, entry: str, wood: Species | None) -> tuple[Floats, Floats]:
+        edges, prices = self.curves[entry]
+        if wood is None or not self.weights or entry not in self.weights:
+            return edges, prices
+        return edges, prices * np.nan_to_num(wood.green_weight / self.weights[entry], nan=1.0)
 
     def _along(self, edges: Floats, prices: Floats, sizes: Floats) -> Floats:
         if self.steps:
@@ -98,10 +103,11 @@ def one_price(
     log_rule: str | None = None,
     price_unit: str | None = None,
     product: str = "",
+    currency: str = "",
 ) -> PriceList:
     """The same price for every tree, such as 55 or "20 $/cord". A bare number is read as `read_prices` would."""
     name, unit = "pulp_price" if product else "prices", ""
-    place = f"{name} is {price!r}, which"
+    place, written = f"{name} is {price!r}, which", str(price)
     if isinstance(price, str):
         quoted = _QUOTED.fullmatch(price.strip())
         number = quoted and read_number(quoted[1])
@@ -109,15 +115,29 @@ def one_price(
             raise InputError(f"{place} is unclear as a price. Write it as 1200, as 1.2 or as 20 $/cord.")
         price, unit = number.readings[0], quoted[2]
     amount = checks.single(name, (checks.finite if product else checks.positive)(name, price))
-    measure = Selling(units, log_rule, price_unit).measure(unit, place, product)
+    selling = Selling(units, log_rule, price_unit, currency)
+    measure = selling.measure(unit, place, product)
+    quote = {"price": amount, "measure": measure, "pulp": bool(product), "text": written, "named": bool(unit)}
+    doubts = check_prices(pd.DataFrame([quote]), name, selling)
     size = price_units.size_of(measure, None)
-    notes = tuple(filter(None, [price_units.conversion(measure, [size])]))
+    notes = tuple(filter(None, [*doubts, price_units.conversion(measure)]))
     curves = {EVERY: (np.zeros(1), np.array([amount / size]))}
-    return PriceList(curves, notes=notes, boards=measure in (BOARDS, "bf"), names_unit=bool(unit))
+    weights = (
+        {EVERY: np.array([price_units.weight_of(measure, None)])} if MEASURES[measure].by_weight else None
+    )
+    return PriceList(
+        curves, notes=notes, boards=measure in (BOARDS, "bf"), names_unit=bool(unit), weights=weights
+    )
 
 
 def read_prices(
-    path: FilePath, units: str = "metric", *, log_rule: str | None = None, price_unit: str | None = None
+    path: FilePath,
+    units: str = "metric",
+    *,
+    log_rule: str | None = None,
+    price_unit: str | None = None,
+    currency: str = "",
+    species_codes: str = "auto",
 ) -> PriceList:
     """The prices in a table with the column `price`, and any of `species`, `diameter`, `grade` and `product`.
 
@@ -125,18 +145,23 @@ def read_prices(
     the species, the diameters or the products are taken to be the headers. Diameters are in cm, or with `units`
     "us" in inches, unless a header says otherwise. A price is for the unit in its header or in a column `unit`.
     Failing those it is for `price_unit`, or for a thousand board feet if there is a `log_rule`, or else for a
-    m³, or with `units` "us" a cubic foot.
+    m³, or with `units` "us" a cubic foot. A cubic measure is of wood under bark, unless it says "over bark".
+
+    A price far outside what its unit ever fetches raises `InputError`, unless `price_unit` confirms that unit. The
+    limits depend on the currency that the file names, or else on `currency`. `species_codes` is as in `identify`.
     """
     table = _without_totals(read_table(path, lambda header: _role(header) is not None, totals=False))
     roles = _roles(table)
     texts = [roles[role] for role in ("species", "grade", "product", "unit") if role in roles]
+    written = " ".join([*table.margin, *table.cells, *table.cells.head(20).to_numpy().ravel()])
     table = _bare_numbers(table, roles, texts)
     notes, size = list(table.notes), roles.get("from") or roles.get("diameter", "")
     stated = vocabulary.any_diameter(size).unit
-    length = stated or ("in" if units == "us" else "cm")
+    assumed = "in" if units == "us" else "cm"
+    length = CENTIMETRES[stated or assumed]
     if split_unit(size)[1] and not stated:
         notes.append(
-            f"{table.name}: {size!r} names no unit of length that is known, and was read as {length}."
+            f"{table.name}: {size!r} names no unit of length that is known, and was read as {assumed}."
         )
     labels = _labels(table, roles, size, length)
     columns = dict(_price_columns(table, roles, length))
@@ -151,7 +176,10 @@ def read_prices(
     if (rows["unit"] == "").any() and not price_unit and (unit := mentioned(". ".join(table.margin))):
         rows["unit"] = rows["unit"].replace("", unit)
         notes.append(f"{table.name}: the unit {unit!r} was taken from its title or a remark.")
-    rows, conversions = _convert(rows, table.name, Selling(units, log_rule, price_unit))
+    selling = Selling(units, log_rule, price_unit, currency)
+    rows = _with_measures(rows, table.name, selling)
+    notes += check_prices(rows.assign(text=written, named=rows["unit"] != ""), table.name, selling)
+    rows, conversions = _convert(rows, species_codes)
     named = any(map(measure_of, rows["unit"]))
     felled = any(_FELLED.search(" ".join(words(header))) for header in columns)
     return replace(_assemble(rows, table.name, (*notes, *conversions)), names_unit=named, felled=felled)
@@ -175,13 +203,24 @@ def _unit(own: str, header: str) -> str:
 
 
 def _role(header: str) -> str | None:
-    if vocabulary.rank("species", header) is not None:
-        return "species"
+    """What a column holds. Species, sizes and grades have the headers that they have in a tree list."""
+    for role, theirs in ("species", "species"), ("from", "lower"), ("to", "upper"), ("grade", "grade"):
+        if vocabulary.rank(theirs, header) is not None:
+            return role
+    name = split_unit(header)[0]
+    if _is_diameter(header) or _is_diameter(name) or key(name) == "size":
+        return "diameter"
     names = key(header), key(split_unit(header)[0])
     for role, pattern in _HEADERS.items():
         if any(re.fullmatch(pattern, name) for name in names):
             return None if role == "price" and product_of(header) else role
     return None
+
+
+def _is_diameter(header: str) -> bool:
+    """Whether `header` names the column of diameters, and is not itself a size, as D6 is, or a species' code."""
+    meaning = vocabulary.diameter(header)
+    return meaning is not None and not meaning.reading and key(header) != "dg"
 
 
 def _roles(table: Table) -> dict[str, str]:
@@ -227,7 +266,7 @@ def _without_totals(table: Table) -> Table:
     return replace(table, cells=cells, notes=(*table.notes, *left_out) if totals.any() else table.notes)
 
 
-def _labels(table: Table, roles: Mapping[str, str], size: str, length: str) -> pd.DataFrame:
+def _labels(table: Table, roles: Mapping[str, str], size: str, length: float) -> pd.DataFrame:
     """What each row says that its prices are for. `size` is the column of diameters, if there is one."""
     texts = {role: table.cells.get(roles.get(role), "") for role in ("species", "grade", "product", "unit")}
     rows = pd.DataFrame(texts | {"low": 0.0, "step": False}, table.cells.index)
@@ -238,10 +277,11 @@ def _labels(table: Table, roles: Mapping[str, str], size: str, length: str) -> p
         table.check(size, known, "which is no diameter. Write 30, 30-40 or 50+.")
         rows[["low", "step"]] = pd.DataFrame(found, rows.index)
         rows["step"] |= "from" in roles
+        rows["low"] /= np.pi if vocabulary.any_diameter(size).girth else 1
     return rows
 
 
-def _price_columns(table: Table, roles: Mapping[str, str], length: str) -> Iterator[tuple[str, dict]]:
+def _price_columns(table: Table, roles: Mapping[str, str], length: float) -> Iterator[tuple[str, dict]]:
     """Each column of prices, and what its header says that they are for."""
     rest = [header for header in table.cells if header not in roles.values()]
     named = [header for header in rest if product_of(header) and "%" not in header]
@@ -271,37 +311,38 @@ def _price_columns(table: Table, roles: Mapping[str, str], length: str) -> Itera
         )
 
 
-def _edge(text: str, length: str) -> tuple[float, bool] | None:
-    """A diameter in cm, and whether it is the lower edge of a class. A bare number is in the unit `length`."""
-    if not (match := _CLASS.fullmatch(text.strip().casefold())):
+def _edge(text: str, length: float) -> tuple[float, bool] | None:
+    """A diameter in cm, and whether it is the lower edge of a class. A bare number counts `length` cm."""
+    if not (size := read_class(text)):
         return None
-    sign, low, high, plus, unit, *_ = match.groups("")
-    if sign.startswith(("<", "≤")):
-        return 0.0, True
-    size = float(low.replace(",", ".")) * CENTIMETRES[usual_name(unit, "length") or length]
-    return size, bool(sign or high or plus)
+    return size.lower * (CENTIMETRES[size.unit] if size.unit else length), not size.single
 
 
-def _convert(rows: pd.DataFrame, name: str, selling: Selling) -> tuple[pd.DataFrame, list[str]]:
-    """`rows` with prices of a m³, or of a thousand `boards`, and a sentence on each conversion."""
-    known, measures, sizes = identify(rows["species"]), [], []
-    for row in rows.itertuples():
+def _with_measures(rows: pd.DataFrame, name: str, selling: Selling) -> pd.DataFrame:
+    """`rows` with the `measure` that each price is for, and whether it is one for `boards` or for `pulp`."""
+    products = rows["product"].where(rows["product"] != "", rows["species"].map(product_of))
+    measures = []
+    for row, product in zip(
+        rows.itertuples(), products, strict=True
+    ):  # "pulpwood" may stand among the species
         text, column = row.unit or row.header, "the column " if row.unit in ("", row.header) else ""
-        product = row.product or product_of(row.species)  # "pulpwood" may stand among the species
         measures.append(selling.measure(text, f"{name}: {column}{text or 'price'!r}", product))
-        sizes.append(price_units.size_of(measures[-1], known.get(row.species)))
     boards = np.isin(measures, [BOARDS, "bf"])
-    as_species = rows["species"].map(product_of)
-    rows = rows.assign(
-        price=rows["price"] / sizes,
-        boards=boards,
-        product=rows["product"].where(rows["product"] != "", as_species),
-        species=[price_units.PRODUCT_WORDS.sub("", name) for name in rows["species"]],
-    )
+    pulp = (products == "pulp").to_numpy()
     if boards.any():  # beside board feet, cords and tons are of pulp
-        rows["product"] = rows["product"].where(boards | (rows["product"] != ""), "pulp")
-    by_measure = pd.Series(sizes).groupby(measures).agg(list)
-    return rows, list(filter(None, (price_units.conversion(*each) for each in by_measure.items())))
+        pulp = pulp | ~boards & (products == "").to_numpy()
+    species = [price_units.PRODUCT_WORDS.sub("", label).strip() for label in rows["species"]]
+    return rows.assign(measure=measures, boards=boards, pulp=pulp, species=species)
+
+
+def _convert(rows: pd.DataFrame, codes: str) -> tuple[pd.DataFrame, list[str]]:
+    """`rows` with prices of a m³, or of a thousand board feet, and a sentence on each conversion."""
+    known = identify(rows["species"], codes)
+    pairs = [(row.measure, known.get(row.species)) for row in rows.itertuples()]
+    sizes = [price_units.size_of(*pair) for pair in pairs]
+    weights = [price_units.weight_of(*pair) for pair in pairs]
+    notes = [price_units.conversion(measure) for measure in rows["measure"].unique()]
+    return rows.assign(price=rows["price"] / sizes, weight=weights), list(filter(None, notes))
 
 
 def _assemble(rows: pd.DataFrame, name: str, notes: tuple[str, ...]) -> PriceList:
@@ -310,7 +351,6 @@ def _assemble(rows: pd.DataFrame, name: str, notes: tuple[str, ...]) -> PriceLis
         species=names,
         key=list(map(species_key, names)),
         grade=rows["grade"].map(grade_key),
-        pulp=rows["product"] == "pulp",
     )
     place = ["pulp", "grade", "key", "low"]
     rows = rows.drop_duplicates([*place, "price"])
@@ -343,8 +383,11 @@ def _assemble(rows: pd.DataFrame, name: str, notes: tuple[str, ...]) -> PriceLis
 
 
 def _curves(rows: pd.DataFrame) -> PriceList:
-    curves = {
-        part["species"].iloc[0]: (part["low"].to_numpy(dtype=float), part["price"].to_numpy(dtype=float))
-        for _, part in rows.sort_values("low").groupby("key")
-    }
-    return PriceList(curves, bool(rows["step"].any()), boards=bool(rows["boards"].any()))
+    curves, weights = {}, {}
+    for _, part in rows.sort_values("low").groupby("key"):
+        species = part["species"].iloc[0]
+        curves[species] = part["low"].to_numpy(dtype=float), part["price"].to_numpy(dtype=float)
+        if part["weight"].notna().any():
+            weights[species] = part["weight"].to_numpy(dtype=float)
+    steps, boards = bool(rows["step"].any()), bool(rows["boards"].any())
+    return PriceList(curves, steps, boards=boards, weights=weights or None)

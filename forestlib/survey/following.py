@@ -154,6 +154,8 @@ def follow(
     living = ~dead & ~np.isnan(size) & ~repeated
     continues = seen & ~earlier(ended)
     cut = living & (removed | later(continues & removed & ~living))
+    if "marked" in rows:  # a tree that was marked for sale and then vanishes was felled
+        cut |= living & rows["marked"].to_numpy() & rows["vanishes"].to_numpy()
     paired = continues & living
 
     moved, siblings = rows["moved"].to_numpy(), rows["siblings"].to_numpy()

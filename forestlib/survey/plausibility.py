@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from forestlib.species import identify
+from forestlib.species import codes_of, identify
 from forestlib.survey.design import Design
 from forestlib.tables.words import words
 from forestlib.treelist.questions import Question, QuestionError, role_choice, unit_choices
@@ -104,7 +104,7 @@ def _signs_of_inches(
     acres = np.array([1, 1 / 2, 1 / 4, 1 / 5, 1 / 10, 1 / 20, 1 / 24, 1 / 6, 1 / 50, 1 / 100])
     prisms = np.array([5, 10, 15, 20, 25, 30, 40])
     pairs = (design.plot_area, acres * ACRE), (design.basal_area_factor, prisms * FOOT**2 / ACRE)
-    species = identify(trees["species"].unique() if "species" in trees else []).values()
+    species = identify(trees["species"].unique() if "species" in trees else [], codes_of(trees)).values()
     american = sum(bool(one.regions) and "europe" not in one.regions for one in species) > len(species) / 2
     by_angle, slender = design.by_angle(trees), area / stems < np.pi * 0.1**2  # the mean tree is under 20 cm
     us_design = any(value and np.isclose(value, usual, rtol=0.003, atol=0).any() for value, usual in pairs)

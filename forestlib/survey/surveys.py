@@ -9,6 +9,7 @@ import pandas as pd
 from forestlib import checks
 from forestlib.checks import Floats, InputError
 from forestlib.result import Result
+from forestlib.species import one_spelling
 from forestlib.stand.classes import tree_basal_area
 from forestlib.survey.design import Design
 from forestlib.survey.following import (
@@ -129,6 +130,8 @@ def link_surveys(
         )
     checks.non_negative("dbh_cm", trees["dbh_cm"].dropna())
     trees = with_true_marks(trees)
+    if "species" in trees:
+        trees = trees.assign(species=one_spelling(trees["species"]))
     design = Design(plot_area, basal_area_factor, plot_radii, angle_count_from)
     if questions := design.questions(trees):
         raise QuestionError(questions)
@@ -199,7 +202,7 @@ def link_surveys(
 
 def with_true_marks(trees: pd.DataFrame) -> pd.DataFrame:
     """`trees` with True and False in `removed`, `dead` and their like. As a truth value, "no" would be true."""
-    for name in _MARKS:
+    for name in (*_MARKS, "marked"):
         if name in trees and trees[name].dtype != bool:
             said = trees[name].astype("string").fillna("").str.strip().str.lower()
             if unclear := sorted(set(said) - YES - NO - {""}):

@@ -15,7 +15,9 @@ from forestlib.treelist import vocabulary
 from forestlib.treelist.dialects import Dialect, recognise
 from forestlib.treelist.layout import Layout, conditions, role_choices
 from forestlib.treelist.questions import Choice, Question, role_choice
+from forestlib.treelist.size_classes import read_class
 from forestlib.treelist.source import Source
+from forestlib.treelist.stands import find_stand_areas
 from forestlib.wording import called, listing
 
 Named = Mapping[str, str | Sequence[str]]
@@ -31,6 +33,7 @@ MARKS = (
     "too_small",
     "root_collar",
     "cull",
+    "marked",
 )  # also as `header=value`
 TALLIES = {"species_counts": "species", "plot_counts": "plot", "year_counts": "year"}
 LISTS = {"species_dbh": "species", "plot_dbh": "plot", "stem_dbh": "stem"}
@@ -39,14 +42,12 @@ _OTHERS = ("dbh_unit", "days_since_1960", "forest_share", "fill_down", "ignore")
 ROLES = tuple(dict.fromkeys(["dbh", "stand", *vocabulary.NAMES, *MARKS, *TALLIES, *LISTS, *GROWTH, *_OTHERS]))
 _NAMING = ("plot", "subplot", "tree", "stem", "species", "survey", "year")
 _JOINED = ("dbh", *_NAMING, "status", "fill_down", "ignore", *MARKS, *TALLIES, *LISTS)
-_EXTRAS = ("height", "volume", "measuring_height", "grade")  # a file is never refused for these
+_EXTRAS = ("height", "volume", "measuring_height", "grade", "stand_age")  # a file is never refused for these
 # A known inventory has many columns with usual names and other meanings. These can only be a user's additions.
-_ADDED = ("plot", "year", "species", "plot_area", "stems_per_ha", "dead", "removed", "height", "volume")
-_CLASS = re.compile(
-    r"(?i)(?P<name>d|dbh|bhd|dap|x)?[ _]?(?P<label>[<>≥≤]? ?(?P<size>\d{1,3})(?!\d)[-–+.,\d ]*)"
-    r'\(?(?P<unit>cm|mm|in|inch|inches|")?[.)]?'
-)
+_ADDED = {"plot", "year", "species", "plot_area", "stems_per_ha", "dead", "removed", "height", "volume"}
+_ADDED |= {"stand_area", "stand_age"}
 _ALIASES = {"dbh_cm": "dbh", "date": "year", "past_growth_cm": "diameter_growth"}
+_ALIASES |= {"stand_area_ha": "stand_area"}
 
 
 def read_roles(columns: Named | None) -> dict[str, list[str]]:
@@ -95,12 +96,14 @@ def find_columns(source: Source) -> Layout:
         del roles["survey"]  # the dates say it better
     if "stand" in layout and "plot" not in named:
         roles["plot"] = list(dict.fromkeys(roles["stand"] + roles.get("plot", [])))
+    stands = [h for h in table.cells if vocabulary.rank("plot", h) == 1 and h not in roles.get("ignore", [])]
+    stands = roles.get("stand", []) if "stand" in named else stands[:1]
+    find_stand_areas(layout, stands)
     for role in guessed:
         if role in layout and len(roles[role]) == 1:
             _query(layout, role)
-    stands = [h for h in table.cells if vocabulary.rank("plot", h) == 1 and h not in roles.get("ignore", [])]
-    if stands and "stand" not in named:
-        roles["stand"] = stands[:1]  # which may be the plot as well
+    if stands:
+        roles["stand"] = stands  # which may be the plot as well
     if layout.roles.keys() & LISTS:
         return layout
     if classes := class_headers(layout):  # the corner of such a sheet may say DBH, above the species
@@ -195,15 +198,16 @@ def _find_diameters(layout: Layout, free: list[str]) -> None:
 
 def class_headers(layout: Layout) -> dict[str, str]:
     """The class of each header, if a tally sheet has them across the top: 6, 8, 10, or 10-15, 15-20, or D6, D8."""
-    found = {header: match for header in layout.unused if (match := _CLASS.fullmatch(header))}
-    sizes = [int(match["size"]) for match in found.values()]
+    found = {header: size for header in layout.unused if (size := read_class(header.rstrip("- ")))}
+    found = {header: size for header, size in found.items() if size.lower < 1000}  # 2010 is a year
+    sizes = [size.lower for size in found.values()]
     if len(sizes) < 3 or sizes != sorted(sizes) or max(sizes) <= len(sizes):
         return {}
-    if any(match["name"] for match in found.values()):  # D05, D10 and D15 may as well be three surveys
+    if any(size.named for size in found.values()):  # D05, D10 and D15 may as well be three surveys
         cells = pd.Series(layout.table.cells[list(found)].head(1000).to_numpy().ravel())
         if "tree" in layout or not cells.isin(["", "-", "0", "1"]).any() or cells.str.contains("[.,]").any():
             return {}
-    return {h: f"{m['label'].rstrip('- ')} {(m['unit'] or '')[:2]}".strip() for h, m in found.items()}
+    return {header: size.label for header, size in found.items()}
 
 
 def _where_are_the_diameters(layout: Layout, source: Source) -> Question:
@@ -259,11 +263,13 @@ def _query(layout: Layout, role: str) -> None:
             return
         stands = [other for other in layout.unused if vocabulary.rank(role, other) in (0, 1)]
         for stand in stands:
-            new_pair = ~table.cells[[header, stand]].duplicated()
+            new_pair = ~table.cells[[header, stand]].duplicated() & ~table.missing(header)
             if (again := (new_pair & table.cells[header].duplicated()).to_numpy()).any():
+                layout.roles[role] = [stand, header]
+                if "stand_area" in layout:  # stands with areas of their own share no plot
+                    return
                 apart = role_choice("If they are different plots", "plot", [stand, header])
                 same = role_choice("If they are one plot", "plot", header)
                 problem = f"as in an earlier row with another {stand}."
                 layout.ask(layout.about_cell(again, header, problem, apart, same))
-                layout.roles[role] = [stand, header]
                 return

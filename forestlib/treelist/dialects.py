@@ -24,6 +24,8 @@ class Dialect:
     """Whether a living plant that has never had a diameter is too small for one."""
     shares_numbers: bool = False
     """Whether the stems of one tree have one number, and none of their own."""
+    species_codes: str = "auto"
+    """The lists of its species codes, as `identify` takes them."""
     remark: str = ""
 
 
@@ -52,6 +54,7 @@ FIA = Dialect(
         "forest_share": "forest share",
     },
     {"dbh": "in", "height": "ft", "volume": "ft3"},
+    species_codes="fia",
 )
 FORESTGEO = Dialect(
     "ForestGEO",
@@ -94,6 +97,7 @@ NEON = Dialect(
     threshold=10,
     lists_seedlings=True,
     shares_numbers=True,
+    species_codes="plants",
     remark="Stems under 10 cm may have been measured on a part of the plot only.",
 )
 IFN = Dialect(
@@ -112,6 +116,7 @@ IFN = Dialect(
     {"dbh": "mm", "height": "m"},
     plot_radii={7.5: 5, 12.5: 10, 22.5: 15, 42.5: 25},
     threshold=7.5,
+    species_codes="none",
 )
 FVS = Dialect(
     "the Forest Vegetation Simulator (FVS)",
@@ -127,9 +132,13 @@ FVS = Dialect(
         "stems_per_acre": "trees per acre",
         "dead": "History=6|7|8|9",
         "height": "Ht",
+        "stand_age": "stand age (years)",
+        "cull": "TreeValue=3|4|5|6|7|9",
     },
     {"dbh": "in", "height": "ft"},
     lists_seedlings=True,
+    shares_numbers=True,
+    species_codes="fia plants auto",
 )
 DIALECTS = (FIA, FORESTGEO, NEON, IFN, FVS)
 

@@ -12,6 +12,7 @@ from forestlib.tables.words import MISSING, key
 from forestlib.treelist import vocabulary
 from forestlib.treelist.layout import Draft, Layout, Mask, Sizes, code, conditions, meets, meets_any
 from forestlib.treelist.questions import Choice, Question, QuestionError, role_choice, unit_choices
+from forestlib.treelist.size_classes import read_class
 from forestlib.units import INCH, show, usual_name
 from forestlib.wording import called, listing, name_rows
 
@@ -19,13 +20,6 @@ GIANTS = 120  # cm: a column's median beyond this is more often in another unit
 LARGE = 300  # cm: a larger tree is more often a slip than a giant
 LARGEST = 1_500  # cm: no tree is this thick
 
-_NUMBER = r"(\d+(?:[.,]\d+)?)"
-_RANGE = re.compile(rf"[(\[\]>]? ?{_NUMBER} ?(?:-|–|—|to|bis|a|;|\.\.) ?[<≤]? ?{_NUMBER} ?[)\]\[]?")
-_INTERVAL = re.compile(r"[(\[\]] ?([\d.]+\d|\d) ?, ?([\d.]+\d|\d) ?[)\]\[]")
-_ABOVE = re.compile(
-    rf"(?:>=?|≥|over|above) ?{_NUMBER}|{_NUMBER} ?(?:\+|and over|or more)|\((\d+), ?(?:inf|∞)."
-)
-_BELOW = re.compile(rf"(?:<=?|≤|under|below) ?{_NUMBER}")
 _NOT_DBH = re.compile("height|ht|growth|incr|core|ring|bark|length")
 _CODES = (99, 99.9, 888, 999, 999.9, 9999, 99999)  # what people write for "not measured"
 # What a word or a zero in place of a diameter may say.
@@ -317,11 +311,5 @@ def _is_word(text: str) -> bool:
 
 
 def _edges(label: str) -> tuple[float, float] | None:
-    text = re.sub(r' ?(mm|cm|in|")(?!\w)', "", label.casefold())
-    for pattern in _INTERVAL, _RANGE, _ABOVE, _BELOW:
-        if match := pattern.fullmatch(text):
-            numbers = [float(group.replace(",", ".")) for group in match.groups() if group]
-            if pattern is _BELOW:
-                return 0.0, numbers[0]
-            return numbers[0], numbers[1] if len(numbers) > 1 else math.nan
-    return None
+    found = None if label.replace(".", "").isdecimal() else read_class(label)
+    return (found.lower, found.upper) if found and not found.single else None

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from forestlib.checks import Floats, InputError
+from forestlib.tables.dates import any_year
 from forestlib.tables.table import Table
 from forestlib.tables.words import key, words
 from forestlib.treelist.dialects import FIA, FVS, NEON, recognise
@@ -15,10 +16,11 @@ from forestlib.treelist.layout import Draft, code, meets_any
 from forestlib.treelist.past_growth import BARK
 from forestlib.treelist.questions import role_choice
 from forestlib.treelist.source import Source
-from forestlib.wording import called, counted
+from forestlib.wording import called, counted, listing
 
 _FIA_VISIT = ("STATECD", "COUNTYCD", "PLOT", "INVYR")
 _FVS_DESIGN = {"Basal_Area_Factor": 40.0, "Inv_Plot_Size": 300.0, "Brk_DBH": 5.0}  # with FVS's defaults
+_NEON_TREELESS = ("n", "absent", "present - sampling criteria not met")  # the last has only small ones
 _COLLAR = re.compile(r"\b(drc|rcd|collar|wurzelhals\w*|(basal|stump) diam\w*)\b")
 _SQUARE_FEET = np.pi / 4 / 144  # of a stem of one inch
 
@@ -108,14 +110,39 @@ def _fia_plots(source: Source) -> Table:
         of_subplots = pd.Series(_number(parts, "SUBPPROP_UNADJ"))
         of_plot = pd.Series(_number(parts, "CONDPROP_UNADJ"))
         forested = of_subplots.fillna(of_plot).where(_text(parts, "COND_STATUS_CD") == "1", 0)
-        share = forested.groupby(_keys(parts, visit)).sum(skipna=False)
+        visits_of_parts = _keys(parts, visit)
+        unknown = forested.isna().groupby(visits_of_parts).any()
+        share = forested.groupby(visits_of_parts).sum().mask(unknown)
         columns["forest share"] = _written(own.map(share).fillna(1))
     return table.with_columns(columns)
 
 
+def _neon_species(source: Source) -> Table:
+    """vst_mappingandtagging names each plant. Where it does so several times, the latest record holds."""
+    table = source.table
+    if table.find("taxonID", "scientificName", "species"):
+        return table
+    plants = source.side_table("mappingandtagging", "individualID", "taxonID")
+    if plants is None:
+        source.found.guesses.append(
+            "The trees have no species. To name them, put vst_mappingandtagging beside this file, named alike."
+        )
+        return table
+    order = np.argsort([any_year(date) for date in _text(plants, "date")], kind="stable")
+    order = order[_text(plants, "taxonID")[order] != ""]
+    names = plants.cells[plants.require("taxonID")].to_numpy()[order]
+    taxa = dict(zip(_text(plants, "individualID")[order], names, strict=True))
+    # A further bole of a tree has the tree's number and a letter.
+    found = [
+        taxa.get(one) or taxa.get(re.sub(r"(?<=\d)[a-z]$", "", one), "")
+        for one in _text(table, "individualID")
+    ]
+    return table.with_columns({"taxonID": found})
+
+
 def _neon_plots(source: Source) -> Table:
     """vst_perplotperyear gives the area on which a bout looked for trees, and whether it read only the bands."""
-    table, visit = source.table, ("plotID", "eventID")
+    table, visit = _neon_species(source), ("plotID", "eventID")
     plots = source.side_table("perplotperyear", *visit, "totalSampledAreaTrees")
     if table.find("totalSampledAreaTrees"):
         return table
@@ -126,7 +153,7 @@ def _neon_plots(source: Source) -> Table:
         )
         return table
     keys, areas = _keys(plots, visit), pd.Series(_number(plots, "totalSampledAreaTrees"))
-    areas, treeless = areas.where(areas > 0), np.isin(_text(plots, "treesPresent"), ["n", "absent"])
+    areas, treeless = areas.where(areas > 0), np.isin(_text(plots, "treesPresent"), _NEON_TREELESS)
     absent = treeless & areas.notna() & ~keys.isin(_keys(table, visit))
     table = _with_empty_plots(table, _rows_of(plots, absent, *visit, "date"))
     own = _keys(table, visit)
@@ -135,6 +162,24 @@ def _neon_plots(source: Source) -> Table:
     area = own.map(areas.groupby(keys).max()).fillna(usual)
     scope = own.map(dict(zip(keys, _text(plots, "dataCollected"), strict=True))).fillna("")
     return table.with_columns({"totalSampledAreaTrees": _written(area), "dataCollected": scope})
+
+
+def _fvs_join(source: Source, stands: Table) -> tuple[Table, np.ndarray]:
+    """The trees whose stand is listed, and its row for each. FVS finds a stand's trees by Stand_CN or Stand_ID."""
+    table = source.table
+    place = pd.Series(np.nan, range(len(table.cells)))
+    for header in "Stand_CN", "Stand_ID":
+        rows = {name: i for i, name in reversed(list(enumerate(_text(stands, header)))) if name}
+        place = place.fillna(pd.Series(_text(table, header)).map(rows).astype(float))
+    listed, header = place.notna().to_numpy(), table.require("Stand_ID")
+    if not listed.any():
+        raise table.error(0, header, "which FVS_StandInit does not list. Add its row there.")
+    if not listed.all():
+        source.found.guesses.append(
+            f"Left out {counted(np.sum(~listed), 'tree')} whose design is unknown, because FVS_StandInit does not "
+            f"list {listing(table.cells[header][~listed].unique(), 3)}. To count them, add each stand's row there."
+        )
+    return replace(table, cells=table.cells[listed]), place[listed].to_numpy(dtype=int)
 
 
 def _fvs_stands(source: Source) -> Table:
@@ -146,11 +191,7 @@ def _fvs_stands(source: Source) -> Table:
             f"{called('plot_area')}, and the breakpoint as {called('angle_count_from')}."
         )
         return table
-    known = pd.Index(_text(stands, "Stand_ID"))
-    place = known.drop_duplicates().get_indexer(_text(table, "Stand_ID"))
-    problem = "which FVS_StandInit does not list. Add its row there."
-    table.check(table.require("Stand_ID"), place >= 0, problem)
-    place = np.flatnonzero(~known.duplicated())[place]
+    table, place = _fvs_join(source, stands)
     if np.isin(_text(stands, "Variant")[place], ["bc", "on"]).any():
         raise InputError(
             f"{table.name} is for a metric variant of FVS. Save its trees as CSV, and give the design."
@@ -177,6 +218,8 @@ def _fvs_stands(source: Source) -> Table:
     columns = {"trees per acre": _written(per_acre)}
     if not np.isnan(of_stand("Inv_Year")).any():
         columns["Inv_Year"] = [f"{year:.0f}" for year in of_stand("Inv_Year")]
+    if (of_stand("Age") > 0).any():
+        columns["stand age (years)"] = _written(np.where(of_stand("Age") > 0, of_stand("Age"), np.nan))
     # With DG_Trans 0, DG is the diameter's past growth inside bark. With 1, it is the earlier diameter over bark.
     method, given = np.nan_to_num(of_stand("DG_Trans")), _number(table, "DG")
     given = np.where(given > 0, given, np.nan)

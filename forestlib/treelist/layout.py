@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from forestlib.checks import Floats
+from forestlib.tables.numbers import read_number
 from forestlib.tables.table import Table
 from forestlib.tables.words import MISSING, key
 from forestlib.treelist.dialects import Dialect
@@ -30,6 +31,7 @@ class Options:
     encoding: str | None
     survey_years: Mapping[str, float]
     largest_diameter: float
+    species_codes: str = "auto"
 
 
 class Column(NamedTuple):
@@ -244,3 +246,14 @@ def meets_any(layout: Layout, role: str) -> Mask:
     entries = layout.roles.get(role, [])
     marks = [table.flags(entry) if entry in table.cells else meets(table, entry) for entry in entries]
     return np.any([np.zeros(len(table.cells), dtype=bool), *marks], axis=0)
+
+
+def lenient(layout: Layout, header: str) -> Floats:
+    """A column that a file is never refused for: what is no number of zero or more is NaN."""
+
+    def value(text: str) -> float:
+        number = read_number(text)
+        least = number.readings[0] if number else np.nan
+        return least if least >= 0 else np.nan
+
+    return layout.table.each(header, value).astype(float)

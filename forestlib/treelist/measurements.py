@@ -9,10 +9,9 @@ import pandas as pd
 
 from forestlib.checks import Floats
 from forestlib.stand.classes import tree_basal_area
-from forestlib.tables.numbers import read_number
 from forestlib.tables.words import key
 from forestlib.treelist.columns import COUNTS
-from forestlib.treelist.layout import Draft, Layout
+from forestlib.treelist.layout import Draft, Layout, lenient
 from forestlib.treelist.questions import role_choice, unit_choices
 from forestlib.treelist.vocabulary import CENTIMETRES, HECTARES, INCHES, MONTHS, unit_of
 from forestlib.units import ACRE, FOOT, convert
@@ -243,14 +242,3 @@ def _is_plot_figure(frame: pd.DataFrame, name: str) -> bool:
     each = plots["value"] / plots["trees"]
     follows_count = plots["trees"].nunique() > 1 and each.max() < 1.02 * each.min()
     return bool(follows_count or (each.median() >= 1 if name == "stems" else plots["area"].median() > 150))
-
-
-def lenient(layout: Layout, header: str) -> Floats:
-    """A column that a file is never refused for: what is no number of zero or more is NaN."""
-
-    def value(text: str) -> float:
-        number = read_number(text)
-        least = number.readings[0] if number else np.nan
-        return least if least >= 0 else np.nan
-
-    return layout.table.each(header, value).astype(float)

@@ -9,8 +9,7 @@ import numpy as np
 from forestlib.checks import Floats
 from forestlib.tables.words import words
 from forestlib.treelist.columns import GROWTH
-from forestlib.treelist.layout import Draft, Layout
-from forestlib.treelist.measurements import lenient
+from forestlib.treelist.layout import Draft, Layout, lenient
 from forestlib.treelist.questions import Choice, Question, role_choice
 from forestlib.treelist.vocabulary import CENTIMETRES
 from forestlib.units import show

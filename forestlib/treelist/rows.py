@@ -13,6 +13,7 @@ from forestlib.treelist.circles import circle_weights
 from forestlib.treelist.columns import COUNTS
 from forestlib.treelist.layout import Draft, Layout, Mask, meets_any
 from forestlib.treelist.questions import Question, role_choice
+from forestlib.treelist.stands import without_plots
 from forestlib.treelist.status import read_status
 from forestlib.wording import called, counted, listing, name_rows
 
@@ -48,10 +49,11 @@ def read_names(draft: Draft) -> Draft:
     layout, table, rows = draft.layout, draft.layout.table, draft.rows
     names = {role: _names(layout, role) for role in ("stand", "species", "plot") if role in layout}
     rows = rows.assign(**names)
-    if "plot" in layout and (blank := table.cells[layout["plot"]].to_numpy() == "").any():
+    placed = ~without_plots(draft)
+    if "plot" in layout and (blank := (table.cells[layout["plot"]].to_numpy() == "") & placed).any():
         raise layout.stop(_empty_cells(layout, blank, "plot", "but other rows name their plot.", "a plot"))
     if not layout.dialect:
-        _doubt_missing_plots(layout, rows)
+        _doubt_missing_plots(layout, rows[placed])
     if "species" in rows and (rows["species"][draft.sizes.measured] == "").mean() > 0.3:
         same = role_choice("If an empty cell repeats the one above", "fill_down", layout["species"])
         layout.doubt(layout["species"], "is empty for many trees, which so have no species.", same)
@@ -59,7 +61,7 @@ def read_names(draft: Draft) -> Draft:
         role = "tree" if "tree" in layout else "stem"
         nameless = _names(layout, role) == ""
         measured = draft.sizes.measured
-        if "year" in rows and rows["year"].max() - rows["year"].min() > 0.5:
+        if _remeasured(rows):
             problem = "so the tree cannot be followed from survey to survey. Give it a number of its own."
             table.check(layout[role], ~(nameless & measured & ~draft.marked(*_GONE)), problem)
         blank = np.asarray(nameless & measured & (rows.get("species", "") == ""))
@@ -75,6 +77,14 @@ def read_names(draft: Draft) -> Draft:
             rows["clump"] = _names(layout, "subplot", "tree")
     texts = [name for name in ("stand", "species", "plot", "tree", "clump") if name in rows]
     return replace(draft, rows=rows.astype(dict.fromkeys(texts, object)))
+
+
+def _remeasured(rows: pd.DataFrame) -> bool:
+    """Whether any plot has rows of several years."""
+    if "year" not in rows:
+        return False
+    years = rows["year"].groupby(rows["plot"].to_numpy() if "plot" in rows else np.zeros(len(rows)))
+    return bool((years.max() - years.min() > 0.5).any())
 
 
 def _empty_cells(layout: Layout, rows: Mask, role: str, problem: str, whole: str) -> Question:
@@ -182,6 +192,8 @@ def settle_rows(draft: Draft) -> Draft:
         if lacking.any():
             cells = np.isin(np.arange(len(table.cells)), rows["place"][lacking])
             layout.ask(_empty_cells(layout, cells, role, "but a number is needed. Fill it in.", "the sample"))
+    if "stand_area_ha" in rows and "year" in rows:  # a stand without trees must not go for want of a date
+        rows["year"] = rows["year"].mask(rows["year"].isna() & empty, rows["year"].max())
     undated = rows["year"].isna().to_numpy() if "year" in rows else np.False_
     if (lost := undated & blank & ~empty).any():
         layout.note(f"left out {name_rows(rows.index[lost])}, with neither a diameter nor a date.")

@@ -24,7 +24,7 @@ EVERY = "*"  # as the sheet, all that have the same headers; no title may hold t
 # The inventories' own names for their tables of trees, and for those that describe the plots.
 SIDE_TABLES = {
     "FVS_TreeInit": ("FVS_StandInit",),
-    "apparentindividual": ("perplotperyear",),
+    "apparentindividual": ("perplotperyear", "mappingandtagging"),
     "TREE": ("PLOT", "COND"),
 }
 

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from forestlib.checks import Floats
-from forestlib.species import identify
+from forestlib.species import resemble_species
 from forestlib.tables.numbers import read_number
 from forestlib.tables.reader import SUMMARY
 from forestlib.tables.words import MISSING, key, split_unit
 from forestlib.treelist import vocabulary
 from forestlib.treelist.columns import COUNTS, TALLIES, class_headers
-from forestlib.treelist.layout import Draft, Layout, role_choices
-from forestlib.treelist.measurements import lenient
+from forestlib.treelist.layout import Draft, Layout, lenient, role_choices
 from forestlib.treelist.questions import Question, role_choice
 from forestlib.units import show
 from forestlib.wording import called, listing
@@ -40,7 +39,7 @@ def count_strokes(layout: Layout) -> Layout:
     strokes = {header: texts for header, texts in strokes.items() if texts}
     # A single x or L may be any mark, unless it stands under a species.
     several = any(len(text) > 1 for texts in strokes.values() for text in texts)
-    if not strokes or not (sure or several or identify(strokes)):
+    if not strokes or not (sure or several or resemble_species(strokes)):
         return layout
     layout.found.guesses.append(
         f"Each stroke under {listing(map(repr, strokes))} is one tree. If a bundle of five was typed as four, "
@@ -148,22 +147,24 @@ def _find_tally(layout: Layout) -> tuple[str, dict[str, str]]:
     if layout.dialect or layout.roles.keys() & {"tree", "age", *COUNTS} or layout.roles["dbh"][1:]:
         return "", {}
     # Under a species' name, counts that are no numbers must be refused, and not passed over.
-    named = identify(header for header in layout.unused if len(header) > 3 and "species" not in layout)
+    named = resemble_species(
+        header for header in layout.unused if len(header) > 3 and "species" not in layout
+    )
     headers = [header for header in layout.unused if header in named or _counts(layout, header)]
     once = len(headers) > 1 and _one_row_a_class(layout)
-    if not once and len(identify(_label(header)[0] for header in headers)) < 2:
+    if not once and len(resemble_species(_label(header)[0] for header in headers)) < 2:
         return "", {}
     numbers = {header: np.nan_to_num(lenient(layout, header)) for header in headers}
     # A total closes the counts. What follows it is worked out from them, such as their basal area.
     for end in range(2, len(headers)):
         summed = _ends_in_total(np.array([numbers[header] for header in headers[: end + 1]]))
-        if summed and not identify(headers[end : end + 1]):
+        if summed and not resemble_species(headers[end : end + 1]):
             headers = headers[:end]
             break
     labels = {header: _label(header)[0] for header in headers if not _is_aside(header)}
     if sum(numbers[header].any() or once and header in named for header in labels) < 2:
         return "", {}
-    known = identify(labels.values())
+    known = resemble_species(labels.values())
     whole = [header for header in labels if not (numbers[header] % 1).any() or _PER_AREA.fullmatch(header)]
     # A short code such as H or BA may be a species, or anything else.
     all_alike = once and len(whole) in (0, len(labels))

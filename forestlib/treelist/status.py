@@ -51,6 +51,7 @@ _MEANS = {
     "removed": "was felled",
     "outside": "is not in the sample",
     "unmeasured": "was only counted",
+    "marked": "is marked for sale",
 }
 MOST_CODES = 30
 

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from forestlib.checks import Floats
-from forestlib.species import identify
+from forestlib.species import identify, resemble_species
 from forestlib.tables.dates import any_year
 from forestlib.tables.numbers import read_number
 from forestlib.tables.words import MISSING, NO, YES, key, words
@@ -265,7 +265,7 @@ def _query_weight(layout: Layout, rows: pd.DataFrame, header: str, values: Float
     prism = varied and np.ptp(sizes[large]) > 0.2 * sizes.max()
     prism = prism and np.mean(abs(shares / np.median(shares) - 1) < 0.04) > 0.8
     # A tally has each of a few evenly spaced diameters once.
-    even = len(np.unique(sizes)) > 3 - len(identify([header])) and class_width(np.unique(sizes))
+    even = len(np.unique(sizes)) > 3 - len(resemble_species([header])) and class_width(np.unique(sizes))
     once = even and not rows.filter(["plot", "year", "species", "dbh_cm"]).duplicated().any()
     tally = once and "tree" not in rows and "stems" not in rows and not (values % 1).any()
     if falls or prism:

@@ -34,7 +34,13 @@ _BRACKETS = {
     "plot_radius": f"|{_LENGTH}",
     "age": f"(in)?({_YEARS}|{MONTHS})|total|bh",
     "plot_area": f"(in)?({_AREA})",
+    "stand_area": f"(in)?({_AREA})",
+    "stand_age": f"(in)?({_YEARS})?",
 }
+_STAND = "stand|bestand(e?s)?|rodal|(sub)?compartment|cpt|abteilung|peuplement|kuvion?"
+
+_SIZE = "(dbh|bhd|dap|d|dia|diam|diamet(er|ro|re)|durchmesser|class|size)"
+_EDGE = f"{_SIZE}?({{}})({_SIZE}|limit|edge|bound)?((?!m$)({_LENGTH}))?"
 
 # For each role, patterns for a header's key, from the surest to the least sure.
 NAMES = {
@@ -66,7 +72,12 @@ NAMES = {
     "survey": [
         "(survey|census|inventory|visit|cycle|campaign|aufnahme|inventur|inventario|censo)(id|no|nr|number)?|time"
     ],
-    "age": [f"(tree|stand)?(age|alter|edad|idade)(in)?({_YEARS}|{MONTHS})?"],
+    "age": [f"{whose}(age|alter|edad|idade)(in)?({_YEARS}|{MONTHS})?" for whose in ("(tree)?", "stand")],
+    "stand_age": [f"(({_STAND})(age|alter)|(age|edad)(of|du|del)?({_STAND}))(in)?({_YEARS})?"],
+    "stand_area": [
+        f"(({_STAND})(area|size|flache|ala)|(area|superficie|surface)(of|du|del)?({_STAND}))(in)?({_AREA})?"
+        f"|({_STAND})(ha|hectares|ac|acres)"
+    ],
     "removed": ["removed|removal|cut|felled|harvested|thinned|entnommen|entnahme|ausgeschieden|cortado"],
     "dead": ["dead|died|death|mortality|tot|abgestorben|muerto|mort", "isdead|dead(flag|tree|yn)|snag"],
     "alive": ["alive|live|living", "is(alive|live)|lebend|vivo|vivant"],
@@ -87,8 +98,8 @@ NAMES = {
         f"(plot(area|size)|flachengro(ss|s)e)(in)?({_AREA})?",
         "(area|flache|superficie)(in)?(ha|hectares|ac|acres?)",
     ],
-    "lower": ["(dbh|d|diameter|class)?(lower|from|min|von|desde)(dbh|limit|edge|bound)?(mm|cm|in)?"],
-    "upper": ["(dbh|d|diameter|class)?(upper|to|max|bis|hasta)(dbh|limit|edge|bound)?(mm|cm|in)?"],
+    "lower": [_EDGE.format("lower|from|min(imum)?|von|desde"), _EDGE.format("over|ab")],
+    "upper": [_EDGE.format("upper|(up)?to|max(imum)?|bis|hasta")],
 }
 
 _BREAST_HEIGHT = re.compile(r"(?i)(at )?(?<!\d)(1[.,]3[07]? ?m|13[07] ?cm|4[.,]5 ?(ft|feet))\b")

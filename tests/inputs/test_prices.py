@@ -1,8 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from forestlib import InputError
+from forestlib import InputError, read_trees
 from forestlib.inputs.prices import one_price, read_prices
+from forestlib.mixed.products import WHOLE_STEM
+from forestlib.species import identify
 
 SIZES = [10, 20, 35, 40, 60]
 
@@ -184,3 +187,111 @@ def test_sizes_are_in_the_unit_of_their_header(tmp_path, header, units, size, ce
 def test_sizes_in_a_unit_that_is_not_known_say_how_they_were_read(tmp_path):
     (note,) = prices(tmp_path, "species,from (tum),price\noak,10,50\n").notes
     assert "'from (tum)'" in note and "read as cm" in note
+
+
+def test_a_price_by_weight_follows_the_species_that_is_sold(tmp_path):
+    woods = identify(["Douglas-fir", "white oak"])
+    listed = prices(tmp_path, "species,price (EUR/t)\nconifers,30\nother,30\n")
+    for found, entry in (listed, "conifers"), (listed, "oak"), (one_price("30 €/t"), ""):
+        for wood in woods.values():
+            assert found(entry, [30], wood) == pytest.approx(30 * wood.green_weight)
+    assert one_price(30)("", [30], woods["white oak"]) == 30
+
+
+@pytest.mark.parametrize(
+    ("unit", "share"),
+    [
+        *[
+            (unit, 1.14)
+            for unit in ("m3 ob", "m³ o.b.", "m3fpb", "Efm m.R.", "m3 over bark", "m3 con corteza")
+        ],
+        *[(unit, 1) for unit in ("m3 ub", "m3fub", "Efm o.R.", "m3 under bark")],
+        ("Vfm", WHOLE_STEM),
+    ],
+)
+def test_a_price_over_bark_is_more_for_the_wood_alone(tmp_path, unit, share):
+    titled = f"Stumpage per {unit}\nspecies,price\noak,50\nash,9\n"
+    for found in (
+        prices(tmp_path, f"species,price (€/{unit})\noak,50\n"),
+        one_price(f"50 €/{unit}"),
+        prices(tmp_path, titled),
+    ):
+        assert found("oak", [40]) == pytest.approx(50 * share)
+        assert any("under bark" in note for note in found.notes) == (share != 1)
+
+
+def test_price_unit_can_say_that_cubic_metres_are_over_bark(tmp_path):
+    assert prices(tmp_path, "species,price (€/m3)\noak,50\n", price_unit="m3 ob")(
+        "oak", [40]
+    ) == pytest.approx(57)
+
+
+@pytest.mark.parametrize(
+    "header", ["dbh class", "DBH (cm)", "Durchmesserklasse", "d1.3", "DAP", "size class"]
+)
+@pytest.mark.parametrize(
+    "classes",
+    [
+        ("(20,40]", "(40,inf)"),
+        ("20 to 39.9 cm", "40 and over"),
+        ("20cm-40cm", "over 40"),
+        ("[20;40[", "≥ 40"),
+    ],
+)
+def test_a_price_list_takes_the_classes_and_headers_of_a_tree_list(tmp_path, header, classes):
+    found = prices(tmp_path, f'{header},price\n"{classes[0]}",50\n"{classes[1]}",90\n')
+    assert found("oak", SIZES).tolist() == [0, 50, 50, 90, 90]
+    trees = read_trees(pd.DataFrame({header: classes, "stems": 3}))
+    assert trees["lower_cm"].tolist() == found.curves[""][0].tolist()
+
+
+def test_sizes_may_be_girths(tmp_path):
+    assert prices(tmp_path, "girth (cm),price\n100+,50\n").curves[""][0] == pytest.approx([100 / np.pi])
+
+
+@pytest.mark.parametrize("read", ["one", "file"])
+def test_each_answer_about_an_absurd_price_leads_to_its_value(tmp_path, read):
+    def price(**selling):
+        text = "species,price\noak,450\nash,200\n"
+        return one_price(450, "us", **selling) if read == "one" else prices(tmp_path, text, "us", **selling)
+
+    with pytest.raises(InputError, match="450 for one cubic foot is far above") as refusal:
+        price()
+    found = [price(**choice.parameters) for choice in refusal.value.questions[0].choices]
+    assert [one("oak", [40])[0] for one in found[:4]] == pytest.approx([450] * 3 + [450 / (80 * CUBIC_FOOT)])
+    assert [one.boards for one in found] == [True] * 3 + [False] * 4
+    assert (
+        found[-1]("oak", [40]) == pytest.approx(450 / CUBIC_FOOT) and "names that unit" in found[-1].notes[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("price", "selling"),
+    [
+        ("1.2", {"units": "us", "log_rule": "doyle"}),
+        ("45000 €/m3", {}),
+        (45000, {"currency": "€"}),
+        ("400 $/bf", {"log_rule": "doyle"}),
+        (20, {"units": "us", "product": "pulp"}),
+    ],
+)
+def test_a_price_that_its_unit_never_fetches_is_asked_about(price, selling):
+    with pytest.raises(InputError, match="ever fetches"):
+        one_price(price, **selling)
+
+
+@pytest.mark.parametrize(
+    ("text", "selling"),
+    [
+        ("species,price (SEK/m3fub)\npine,1400\n", {}),
+        ("species,price (JPY/m3)\nsugi,14000\n", {"currency": "€"}),
+        ("species,price\nsugi,14000\n", {"currency": "¥"}),
+        ("species,price\nteak,3500000\n", {}),
+        ("species,price ($/m3)\npine,40000\n", {}),
+        ("from,price (€/m3)\n0,55\n70,9000\n", {}),
+        ("species,price ($/MBF)\nwalnut,15000\n", {"log_rule": "doyle"}),
+        ("species,price\noak,1\n", {}),
+    ],
+)
+def test_other_currencies_and_veneer_are_not_asked_about(tmp_path, text, selling):
+    assert prices(tmp_path, text, **selling).curves

@@ -12,6 +12,7 @@ import pytest
 
 import forestlib as fl
 from forestlib.inputs.inventory import Inventory
+from forestlib.species import codes_of, identify
 from forestlib.survey.surveys import link_surveys
 from forestlib.units import ACRE
 
@@ -293,3 +294,35 @@ def test_neon_has_plots_of_two_sizes_and_bouts_that_read_only_the_bands(tmp_path
         assert table["stems"].tolist() == pytest.approx([(300 + 500) / 2])
     if not beside:
         assert Inventory(trees, columns={"omit": "none"}).inspect().trees["year"].max() > 2014
+
+
+def test_fvs_joins_on_stand_cn_marks_culls_and_leaves_out_unlisted_stands(tmp_path):
+    stands = [["Stand_CN", "Stand_ID", "Inv_Year", "Basal_Area_Factor", "Inv_Plot_Size", "Brk_DBH", "Age"]]
+    stands += [["c1", "North", 2010, 0, 1, 999, 60], ["c2", "South", 2014, 0, 1, 999, None]]
+    trees = [["Stand_CN", "Stand_ID", "Plot_ID", "Tree_ID", "Tree_Count", "Species", "DBH", "TreeValue"]]
+    trees += [["c1 ", "1101", 1, 1, 30.5, "PSME", 12, 3], ["c1", "1101", 1, 1, 30, "19", 14, 2]]
+    trees += [["c2", "South", 1, None, 40, "PIPO", 15, None], ["c2", "South", 1, 2, 40, "PIPO", 9, 1]]
+    trees += [["c3", "East", 1, 1, 99, "PIPO", 15, 1]]
+    _, surveys, account = Inventory(
+        workbook(tmp_path / "a.xlsx", FVS_StandInit=stands, FVS_TreeInit=trees)
+    ).read()
+    rows = surveys.records.sort_index()
+    assert rows["cull"].tolist() == [True, False, False, False] and rows["stand_age"].max() == 60
+    assert account.figures["stems"] * ACRE == pytest.approx(140.5 / 2)
+    assert "Left out 1 tree" in account.guesses[0] and "4 living trees" in account.content
+    assert len(identify(rows["species"], codes_of(rows))) == 3
+
+
+def test_neon_takes_species_and_treeless_plots_from_its_other_tables(tmp_path):
+    trees = neon("A", 2011, 3).assign(individualID=["X.01", "X.01A", "X.02"])
+    names = {"individualID": ["X.02", "X.01", "X.02"], "taxonID": ["TSHE", "PSMEM", "ABAM"]}
+    present = ["Y", "N", "Present - sampling criteria not met", "Present - not sampled"]
+    plots = {"plotID": list("ABCD"), "eventID": "vst_2011", "date": "2011-07-01", "treesPresent": present}
+    trees.to_csv(path := tmp_path / "vst_apparentindividual.csv", index=False)
+    dates = ["2012-05-01", "2010-05-01", "2010-05-01"]
+    pd.DataFrame(names).assign(date=dates).to_csv(tmp_path / "vst_mappingandtagging.csv", index=False)
+    pd.DataFrame(plots).assign(totalSampledAreaTrees=400).to_csv(
+        tmp_path / "vst_perplotperyear.csv", index=False
+    )
+    surveys = Inventory(path).read().surveys
+    assert surveys.plots == 3 and surveys.records["species"].tolist() == ["PSMEM", "PSMEM", "TSHE"]

@@ -58,7 +58,7 @@ def workbook(tmp_path, sheets):
         ("dbh_cm,Number of trees,\n,oak,ash\n12,9,4\n16,,3\n20,5,1\n", ""),
         ("dbh_cm,Live,Dead\n12,13,4\n16,3,\n20,6,2\n", ""),
         ("dbh_cm,Cut,Leave\n12,9,4\n16,,3\n20,5,1\n", "a species"),
-        ("dbh_cm,SS,NS,SP\n12,7,2,4\n16,,,3\n20,4,1,1\n", "a species"),
+        ("dbh_cm,SS,NS,SP\n12,7,2,4\n16,,,3\n20,4,1,1\n", ""),
         ("dbh_cm,Loblolly\n12,13\n16,3\n20,6\n", "counts trees"),
         ("dbh_cm,oak,ash\n12,||||| ||||,||||\n16,,|||\n20,|||||,|\n", ""),
         ("dbh_cm,oak,ash\n12,9,xxxx\n16,,xxx\n20,5,x\n", ""),
