@@ -16,11 +16,12 @@ pdf: $(READY)
 check: lint
 	$(BIN)/python -m pytest -m quick -n auto --dist loadfile
 
-# The quick tests on the lowest version of each dependency that pyproject.toml allows.
+# The quick tests on the lowest version of each dependency that pyproject.toml allows, and that the others accept.
 test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
-	grep -oE '[A-Za-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > $(LOWEST)/versions.txt
-	$(LOWEST)/bin/python -m pip install --quiet --no-compile -c $(LOWEST)/versions.txt -e ".[form]" hypothesis pytest pytest-xdist
+	$(LOWEST)/bin/python -m pip install --quiet uv==0.13.15
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct -e ".[form]"
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) -c requirements.txt hypothesis pytest pytest-xdist
 	$(LOWEST)/bin/python -m pytest -m quick -n auto --dist loadfile
 
 test: $(READY)

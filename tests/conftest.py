@@ -24,6 +24,13 @@ def is_quick(module: Path) -> bool:
     return folder in QUICK_FOLDERS and not STARTS_A_PROCESS.search(module.read_text(encoding="utf-8"))
 
 
+def pytest_ignore_collect(collection_path, config):
+    """For the quick tests alone, the other modules are not even imported."""
+    if config.option.markexpr == "quick" and collection_path.match("test_*.py"):
+        marked = "mark.quick" in collection_path.read_text(encoding="utf-8")
+        return None if marked or is_quick(collection_path) else True
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
