@@ -13,7 +13,7 @@ from forestlib.stand.classes import tree_basal_area
 from forestlib.survey.design import Design
 from forestlib.survey.surveys import Surveys
 from forestlib.treelist.circles import check_radii
-from forestlib.treelist.layout import Column
+from forestlib.treelist.layout import Column, UnusedColumn
 from forestlib.treelist.questions import Question, QuestionError, message
 from forestlib.treelist.reader import TreeList
 from forestlib.units import SYSTEMS, Quantity, Units, current
@@ -26,6 +26,10 @@ FIGURES = {
     "diameter": ("Quadratic mean diameter", "size"),
     "height": ("Mean height", "height"),
 }
+UNUSED = (
+    "All these rows count as living trees of their plot. If a column tells dead trees, other plots or a number of "
+    "trees, give it the role status, plot or stems."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +58,8 @@ class Account:
     """The questions as one message, if the reading has stopped."""
     doubts: tuple[str, ...] = ()
     """The questions as one paragraph each, if it has not."""
+    unused: tuple[UnusedColumn, ...] = ()
+    """The columns that are not used and have few values, with the count of each among the living trees."""
 
     @classmethod
     def of(
@@ -92,6 +98,7 @@ class Account:
             tuple(notes),
             message(questions) if questions else "",
             tuple(doubt.in_line() for doubt in doubts),
+            () if questions else tuple(found.unused),
         )
 
     def settled(self) -> pd.DataFrame:
@@ -101,7 +108,12 @@ class Account:
         return self.trees
 
     def lines(self) -> list[str]:
-        """The short account for the top of a report: a few sentences, then each doubt and each guess."""
+        """The short account for the top of a report: a few sentences, each doubt and guess, and the unused columns."""
+        listed = "; ".join(f"{column.header}: {column}" for column in self.unused)
+        return self.sentences() + ([f"Not used: {listed}. {UNUSED}"] if listed else [])
+
+    def sentences(self) -> list[str]:
+        """`lines` without that of the unused columns."""
         if self.stopped:
             return [self.refusal]
         lines = [f"{self.name} was read as {self.content}. {self.design}".strip()]
@@ -121,15 +133,26 @@ class Account:
         ]
         return pd.DataFrame(rows, columns=["Column", "Read as", "Unit", ""])
 
+    def unused_html(self) -> str:
+        """The table of the unused columns' values; empty if there is none."""
+        rows = "".join(
+            f'<tr><th scope="row" style="text-align:left">{html.escape(column.header)}</th>'
+            f'<td style="text-align:left">{html.escape(str(column))}</td></tr>'
+            for column in self.unused
+        )
+        title = f"<p><strong>Not used:</strong> these columns, shown with the rows that have each value. {UNUSED}</p>"
+        return f'{title}<table class="fl-unused">{rows}</table>' if rows else ""
+
     def html(self) -> str:
-        """`lines` as a list, and the table of columns in a fold."""
+        """The `sentences` as a list, the unused columns' values, and the table of all columns in a fold."""
         items = "".join(
-            f'<li style="white-space:pre-line">{_labelled(html.escape(line))}</li>' for line in self.lines()
+            f'<li style="white-space:pre-line">{_labelled(html.escape(line))}</li>'
+            for line in self.sentences()
         )
         table = self.to_frame().rename(columns={"": "Note"}).to_html(index=False, border=0, justify="left")
         fold = f"<details><summary>How each column was read</summary>{scrolling(table)}</details>"
         # A user's header must not be taken for mathematics.
-        content = f"<ul>{items}</ul>{fold}"
+        content = f"<ul>{items}</ul>{self.unused_html()}{fold}"
         safe = content.replace("$", "<span>&#36;</span>").replace("\\", "<span>&#92;</span>")
         return f'<div class="fl-account mathjax_ignore tex2jax_ignore">{safe}</div>'
 
@@ -140,6 +163,10 @@ class Account:
         parts = [f"{self.name}\n\n{_aligned([list(used), *used.to_numpy().tolist()])}"]
         if unused := [column.header for column in self.columns if not column.role]:
             parts.append(_wrapped(f"Not used: {', '.join(unused)}"))
+        if self.unused:
+            values = _aligned([[f"    {column.header}", str(column)] for column in self.unused])
+            example = f'{called("columns")} {{"status": "{self.unused[0].header}"}}'
+            parts.append(f"{values}\n{_wrapped(f'{UNUSED} For example, give {example}.')}")
         if self.content:
             parts.append(_wrapped(f"It is {self.content}. {self.design}"))
         if self.figures:

@@ -14,7 +14,7 @@ from forestlib.inputs.parameters import read_fields
 from forestlib.survey.design import Design, is_age_table
 from forestlib.survey.surveys import Surveys, link_surveys
 from forestlib.treelist import reader
-from forestlib.treelist.columns import FATES
+from forestlib.treelist.layout import FATES
 from forestlib.treelist.questions import Choice, Question, QuestionError
 from forestlib.wording import called, renamed
 
@@ -80,7 +80,7 @@ class Inventory:
             changes |= choice.parameters
             for role, entry in changes.pop("columns", {}).items():
                 before = self.columns.get(role, []) if role in ADDING else []
-                added[role] = added.get(role, as_list(before)) + as_list(entry)
+                added[role] = list(dict.fromkeys(added.get(role, as_list(before)) + as_list(entry)))
         return replace(self, **changes, columns=self.columns | added)
 
     def link(self, trees: pd.DataFrame, threshold: float | None = None) -> Surveys:

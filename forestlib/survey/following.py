@@ -159,7 +159,7 @@ def follow(
     paired = continues & living
 
     moved, siblings = rows["moved"].to_numpy(), rows["siblings"].to_numpy()
-    if "measuring_height" in rows:
+    if "measuring_height" in rows and rows["measuring_height"].notna().any():
         height = rows["measuring_height"].fillna(rows["measuring_height"].median()).to_numpy()
         moved = moved | (abs(height / earlier(height) - 1) > SAME_HEIGHT)
     comparable = paired & ~moved & ~estimated & ~earlier(estimated) & (siblings == earlier(siblings))

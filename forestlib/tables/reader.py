@@ -103,14 +103,22 @@ def _header_row(sheet: Sheet, known: Callable[[str], bool]) -> tuple[int | None,
     numeric = {i: [bool(read_number(cell)) for cell in sheet.cells[i]] for i in rows}
     wordy = [i for i in rows if not any(numeric[i])]
 
+    blank = {i: [cell.casefold() in MISSING for cell in sheet.cells[i]] for i in rows}
+
+    def alike(i: int, j: int) -> bool:
+        """Whether two rows have their numbers in the same columns, wherever both have a value."""
+        cells = zip(numeric[i], numeric[j], blank[i], blank[j], strict=True)
+        shared = [(one, other) for one, other, *gaps in cells if not any(gaps)]
+        return any(one for one, _ in shared) and all(one == other for one, other in shared)
+
     def is_data(i: int) -> bool:
         """Codes such as S.P or D look like headers, but not among rows like them, under a row of words."""
-        alike = numeric[i] in (numeric.get(i - 1), numeric.get(i + 1))
-        return any(numeric[i]) and alike and any(j < i and len(rows[j]) >= len(rows[i]) for j in wordy)
+        headed = any(j < i and len(rows[j]) + (sheet.cells[j, 0] == "") >= len(rows[i]) for j in wordy)
+        return headed and any(alike(i, j) for j in (i - 1, i + 1) if j in rows)
 
     # A title may hold a known word too, but it is narrower than the table.
     score = {
-        i: (0 if is_data(i) else sum(map(known, row)), len(row))
+        i: (0 if is_data(i) else sum(map(known, set(row))), len(row))
         for i, row in rows.items()
         if 2 * len(row) > usual
     }

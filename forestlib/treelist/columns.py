@@ -13,17 +13,18 @@ from forestlib.tables.table import Table
 from forestlib.tables.words import key, split_unit
 from forestlib.treelist import vocabulary
 from forestlib.treelist.dialects import Dialect, recognise
-from forestlib.treelist.layout import Layout, conditions, role_choices
+from forestlib.treelist.layout import FATES, Layout, conditions, role_choices
 from forestlib.treelist.questions import Choice, Question, role_choice
 from forestlib.treelist.size_classes import read_class
 from forestlib.treelist.source import Source
+from forestlib.treelist.species_column import find_species
 from forestlib.treelist.stands import find_stand_areas
+from forestlib.treelist.survey_columns import date_columns, short_dated
 from forestlib.wording import called, listing
 
 Named = Mapping[str, str | Sequence[str]]
 
 COUNTS = ("stems", "stems_per_ha", "stems_per_acre")
-FATES = ("dead", "removed", "alive", "outside")
 MARKS = (
     *FATES,
     "overlooked",
@@ -41,7 +42,19 @@ GROWTH = ("diameter_growth", "radial_growth", "rings", "earlier_dbh", "growth_ye
 _OTHERS = ("dbh_unit", "days_since_1960", "forest_share", "fill_down", "ignore")
 ROLES = tuple(dict.fromkeys(["dbh", "stand", *vocabulary.NAMES, *MARKS, *TALLIES, *LISTS, *GROWTH, *_OTHERS]))
 _NAMING = ("plot", "subplot", "tree", "stem", "species", "survey", "year")
-_JOINED = ("dbh", *_NAMING, "status", "fill_down", "ignore", *MARKS, *TALLIES, *LISTS)
+_JOINED = (
+    "dbh",
+    "height",
+    "volume",
+    "plot_area",
+    *_NAMING,
+    "status",
+    "fill_down",
+    "ignore",
+    *MARKS,
+    *TALLIES,
+    *LISTS,
+)
 _EXTRAS = ("height", "volume", "measuring_height", "grade", "stand_age")  # a file is never refused for these
 # A known inventory has many columns with usual names and other meanings. These can only be a user's additions.
 _ADDED = {"plot", "year", "species", "plot_area", "stems_per_ha", "dead", "removed", "height", "volume"}
@@ -61,9 +74,14 @@ def read_roles(columns: Named | None) -> dict[str, list[str]]:
         entries = map(str, given if isinstance(given, list | tuple) else [given])
         named[role] = [entry for entry in entries if entry and entry.casefold() != "none"]
         if named[role][1:] and role not in _JOINED:
-            headers = listing(map(repr, named[role]))
-            raise InputError(f"{name} gives {headers} as the {role}. Give one of them.")
+            raise _one_only(role, named[role])
     return named
+
+
+def _one_only(role: str, headers: Sequence[str]) -> InputError:
+    return InputError(
+        f"{called('columns')} gives {listing(map(repr, headers))} as the {role}. Give one of them."
+    )
 
 
 def find_columns(source: Source) -> Layout:
@@ -104,12 +122,17 @@ def find_columns(source: Source) -> Layout:
             _query(layout, role)
     if stands:
         roles["stand"] = stands  # which may be the plot as well
+    find_species(layout)
     if layout.roles.keys() & LISTS:
         return layout
     if classes := class_headers(layout):  # the corner of such a sheet may say DBH, above the species
         free = [h for h in free if h not in classes and any(map(read_number, table.cells[h].head(50)))]
     if "dbh" not in layout:
         _find_diameters(layout, free)
+    date_columns(layout)
+    for role in "height", "volume":
+        if roles.get(role, [])[1:] and not layout.years.keys() >= set(roles[role]):
+            raise _one_only(role, roles[role])
     if "dbh" not in layout and not classes:
         layout.ask(_where_are_the_diameters(layout, source))
     return layout
@@ -176,7 +199,9 @@ def _find_diameters(layout: Layout, free: list[str]) -> None:
     roles = layout.roles
     meanings = {h: meaning for h in free if (meaning := vocabulary.diameter(h.partition(" (column ")[0]))}
     measured = _surest({header: meaning.rank for header, meaning in meanings.items()})
-    if "lower" in layout and "upper" in layout:
+    if (surveys := short_dated(layout, free)) and set(measured) <= set(surveys):
+        roles["dbh"] = surveys
+    elif "lower" in layout and "upper" in layout:
         # Beside a tree's number, a least and a greatest diameter are two readings of the calliper.
         if ("tree" not in layout or roles.keys() & COUNTS) and ("age" not in layout or not measured):
             roles["dbh"] = roles["lower"]
@@ -186,7 +211,7 @@ def _find_diameters(layout: Layout, free: list[str]) -> None:
             return
     for role in "lower", "upper":
         roles.pop(role, None)
-    if measured:
+    if measured and "dbh" not in layout:
         plain = [header for header in measured if not meanings[header].reading]
         upper_stem = any(meanings[header].reading in ("5", "6", "7") for header in measured)  # at so many m
         measured = plain if plain and (upper_stem or len(measured) > len(plain) + 1) else measured

@@ -92,8 +92,11 @@ class Diameters:
     def joined(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """Classes without the gaps of `10-14.9, 15-19.9`. An open one is as wide as the class before it."""
         problem = "but a class runs from a smaller diameter to a larger. Correct it."
-        self.table.check(self.column, (lower >= 0) & ~(upper <= lower), problem)
-        closed = np.isfinite(upper)
+        self.table.check(self.column, (lower >= 0) & ~(upper < lower), problem)
+        if (single := upper == lower).all():  # each is a midpoint
+            half = float(min(np.diff(np.unique(lower)), default=0.1)) / 2
+            return np.maximum(lower - half, 0), np.add(lower, half)
+        closed = np.isfinite(upper) & ~single
         if not closed.any():
             raise InputError(f"{self.table.name} has only an open class. Give classes with both edges.")
         starts = np.unique(lower)
@@ -103,7 +106,8 @@ class Diameters:
         upper = upper + (np.median(small) if small.size else 0)
         last = np.argmax(np.where(closed, upper, 0))
         upper = np.where(closed, upper, lower + upper[last] - lower[last])
-        return lower, np.round(upper, 9)
+        # A class of one diameter, such as 36-36, is a millimetre wide.
+        return np.where(single, lower - 0.05, lower), np.round(np.where(single, lower + 0.05, upper), 9)
 
     def report(self) -> None:
         """Say in which unit the column was read, or ask."""
@@ -205,7 +209,7 @@ def read_diameters(layout: Layout) -> Draft:
     elif len(readers) == 1:
         edges = first.classes()
     readings = np.array([reader.trees() for reader in readers] if edges is None else [np.mean(edges, axis=0)])
-    years = tuple(layout.options.survey_years.get(code(one.column), one.header.year) for one in readers)
+    years = tuple(layout.years.get(one.column, one.header.year) for one in readers)
     # A table of diameter by age may start at nothing.
     usable = np.where((readings > 0) | (readings == 0) & ("age" in layout), readings, np.nan)
     mean = usable[0] if len(readers) == 1 else pd.DataFrame(usable.T).mean(axis=1).round(9).to_numpy()

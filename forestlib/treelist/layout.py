@@ -17,6 +17,7 @@ from forestlib.treelist.dialects import Dialect
 from forestlib.treelist.questions import Choice, Question, QuestionError, role_choice
 
 Mask = NDArray[np.bool_]
+FATES = ("dead", "removed", "alive", "outside")
 ROW = "row"  # in a condition, the file's row number
 
 
@@ -43,6 +44,16 @@ class Column(NamedTuple):
     guessed: bool = False
 
 
+class UnusedColumn(NamedTuple):
+    """A column without a role that has few values, and how many living trees' rows have each."""
+
+    header: str
+    counts: tuple[tuple[str, int], ...]
+
+    def __str__(self) -> str:
+        return ", ".join(f"{value or 'empty'} ({count:,})" for value, count in self.counts)
+
+
 @dataclass
 class Findings:
     """What the stages have to tell the user."""
@@ -55,6 +66,7 @@ class Findings:
     """These need not be, but the answer may change the result."""
     units: dict[str, str] = field(default_factory=dict)
     guessed: set[str] = field(default_factory=set)
+    unused: list[UnusedColumn] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +80,8 @@ class Layout:
     given_units: dict[str, str] = field(default_factory=dict)
     """The units that the user has added to headers."""
     found: Findings = field(default_factory=Findings)
+    years: dict[str, float] = field(default_factory=dict)
+    """The year of each column that belongs to one survey, such as `dbh 2004` or `ht04`."""
 
     def __contains__(self, role: str) -> bool:
         return role in self.roles

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from forestlib.checks import Floats
+from forestlib.checks import Floats, InputError
 from forestlib.stand.classes import tree_basal_area
 from forestlib.tables.words import key
 from forestlib.treelist.columns import COUNTS
@@ -15,6 +15,7 @@ from forestlib.treelist.layout import Draft, Layout, lenient
 from forestlib.treelist.questions import role_choice, unit_choices
 from forestlib.treelist.vocabulary import CENTIMETRES, HECTARES, INCHES, MONTHS, unit_of
 from forestlib.units import ACRE, FOOT, convert
+from forestlib.wording import called
 
 
 class _Measure(NamedTuple):
@@ -65,15 +66,12 @@ def read_amounts(draft: Draft) -> Draft:
 def read_design(draft: Draft) -> Draft:
     """Add each row's `plot_area` (ha) and `basal_area_factor` (m²/ha). Beside inches, a bare one may be a US one."""
     layout, inches, result = draft.layout, draft.sizes.unit in INCHES, {}
-    if "plot_area" in layout:
+    if layout.roles.get("plot_area", [])[1:]:
+        result["plot_area"] = _rectangles(layout, inches)
+    elif "plot_area" in layout:
         result["plot_area"] = _areas(layout, inches)
     elif "plot_radius" in layout:
-        stated = unit_of(layout.spelt("plot_radius"), "length", ("ft", "feet", "m"))
-        likely, other = ("ft", "m") if inches else ("m", "ft")
-        radii = _amounts(layout, "plot_radius", stated or likely) * CENTIMETRES[stated or likely] / 100
-        result["plot_area"] = np.pi * radii**2 / 1e4
-        if not stated:
-            _guess_unit(layout, "plot_radius", likely, other)
+        result["plot_area"] = np.pi * _metres(layout, "plot_radius", inches) ** 2 / 1e4
     if "basal_area_factor" in layout:
         result["basal_area_factor"] = _prisms(layout, draft.sizes.unit)
     return replace(draft, rows=draft.rows.assign(**result))
@@ -84,6 +82,36 @@ def _amounts(layout: Layout, role: str, unit: str, beside: dict[str, float] | No
     layout.table.check(layout[role], ~(values < 0), "but it cannot be negative. Correct it.")
     layout.found.units[layout[role]] = unit
     return values
+
+
+def _metres(layout: Layout, role: str, inches: bool) -> Floats:
+    """A column of lengths on the ground. Beside inches, a bare one is in feet."""
+    stated = unit_of(layout.spelt(role), "length", ("ft", "feet", "m"))
+    likely, other = ("ft", "m") if inches else ("m", "ft")
+    if not stated:
+        _guess_unit(layout, role, likely, other)
+    return _amounts(layout, role, stated or likely) * CENTIMETRES[stated or likely] / 100
+
+
+def _rectangles(layout: Layout, inches: bool) -> Floats:
+    """The areas (ha) of plots whose two sides stand in two columns."""
+    headers = layout.roles["plot_area"]
+    if headers[2:]:
+        raise InputError(
+            f"{called('columns')} gives {len(headers)} columns as the plot_area. Give one of areas, or two of sides."
+        )
+    stated = [unit_of(layout.given_units.get(h, h), "length", ("ft", "feet")) for h in headers]
+    likely, other = ("ft", "m") if inches else ("m", "ft")
+    areas = np.full(len(layout.table.cells), 1e-4)
+    for header, own in zip(headers, stated, strict=True):
+        unit = own or max(stated) or likely
+        sides = _amounts(replace(layout, roles={"plot_area": [header]}), "plot_area", unit)
+        layout.table.check(header, sides != 0, "but a plot's side is longer than zero. Correct it.")
+        areas *= sides * CENTIMETRES[unit] / 100
+    if not any(stated):
+        otherwise = role_choice(f"If they are in {other}", "plot_area", [f"{h} ({other})" for h in headers])
+        layout.guess(headers[0], f"The plots' sides have no unit, and were read as {likely}.", otherwise)
+    return areas
 
 
 def _areas(layout: Layout, inches: bool) -> Floats:
@@ -145,10 +173,12 @@ def read_sizes(draft: Draft) -> Draft:
         ("volume", "volume_m3"): 9 * tree_basal_area(np.nan_to_num(diameters)),
     }
     for (role, name), expected in usual.items():
-        if role in layout and (values := _metric_sizes(draft, role, expected)) is not None:
-            result[name] = values
-        else:
-            layout.roles.pop(role, None)
+        for header in layout.roles.pop(role, []):
+            alone = replace(layout, roles=layout.roles | {role: [header]})
+            if (values := _metric_sizes(replace(draft, layout=alone), role, expected)) is not None:
+                dated = draft.sizes.wide and header in layout.years
+                result[f"{name} {layout.years[header]}" if dated else name] = values
+                layout.roles.setdefault(role, []).append(header)
     units = layout.found.units
     us = [header for header, unit in units.items() if _US.search(unit) and header != layout["dbh"]]
     if us and not draft.sizes.unit:
@@ -162,8 +192,12 @@ def _metric_sizes(draft: Draft, role: str, usual: Floats) -> Floats | None:
     values = lenient(layout, layout[role])
     values[values == 0] = np.nan
     known = (values > 0) & (diameters > 0)
-    # A plot's top height or volume, repeated on each row, hardly follows the diameters.
-    if not known.any() or len(np.unique(values[known])) == 1 < known.sum():
+    if not known.any():
+        return None
+    if _repeats_in_plots(draft.rows[known], values[known], role in layout.named):
+        layout.note(
+            f"the column {layout[role]!r} is the same for all trees of a plot, so it is no tree's {role}."
+        )
         return None
     ratio = np.median(values[known] / usual[known])
     stated = unit_of(layout.spelt(role), measure.kind, measure.endings)
@@ -183,6 +217,15 @@ def _metric_sizes(draft: Draft, role: str, usual: Floats) -> Floats | None:
     if unit == "ft" and role not in layout.named:
         _doubt_logs(layout, values[known])
     return values * measure.size(unit)
+
+
+def _repeats_in_plots(rows: pd.DataFrame, values: Floats, named: bool) -> bool:
+    """Whether the `values` are each plot's own figure, such as its top height: its trees differ, and they do not."""
+    if len(np.unique(values)) == 1 < len(values):
+        return True
+    plots = [np.zeros(len(rows)), *(rows[name].to_numpy() for name in rows.filter(["plot", "year"]))]
+    distinct = pd.DataFrame({"sizes": rows["dbh_cm"].to_numpy(), "values": values}).groupby(plots).nunique()
+    return not named and distinct["values"].max() == 1 and distinct["sizes"].median() > 2
 
 
 def _doubt_logs(layout: Layout, feet: Floats) -> None:

@@ -81,9 +81,17 @@ def read_past_growth(draft: Draft) -> Draft:
         length = CENTIMETRES[draft.sizes.unit or "cm"]
     years = values if role == "rings" else _years(draft, found.get("growth_years", ""), text)
     if role == "growth" or not length or years is None:
+        if not (values > 0).any():
+            return draft
         question = _question(layout, header, role, bool(length), years is not None)
         (layout.found.questions if role in layout.named else layout.found.doubts).append(question)
         return draft
+
+    layout.roles.update({name: [found[name]] for name in (role, "growth_years") if name in found})
+    if role not in layout.named and np.sum(values == 0) > np.sum(values > 0):
+        values = _without_zeros(layout, role, values)
+        if np.isnan(values).all():
+            return draft
 
     if role == "earlier_dbh":
         growth = sizes - np.where(values > 0, values, np.nan) * length
@@ -95,13 +103,15 @@ def read_past_growth(draft: Draft) -> Draft:
             layout.guess(header, f"{header!r} is taken as growth over bark.", wooden)
     else:
         growth = 2 * BARK * length * (np.where(values > 0, 1, np.nan) if role == "rings" else values)
-        layout.guess(
-            header, f"{header!r} is taken as wood on one radius: it is doubled, and a tenth added for bark."
-        )
+        said = f"{header!r} is taken as wood on one radius: it is doubled, and a tenth added for bark."
+        if re.search(r"\bradi(al|us)", text):
+            layout.note(said)
+        else:
+            layout.guess(header, said)
     known = ~np.isnan(growth) & (years > 0)
     odd = known & ((growth < -1) | (growth > sizes) | (growth > FASTEST * years))
     speed = np.median(growth[known] / years[known]) if known.any() else USUAL[0]
-    if not USUAL[0] <= speed <= USUAL[1] and not given:
+    if not USUAL[0] <= speed <= USUAL[1] and speed and not given:
         units = [
             role_choice(f"If it is in {u}", role, f"{header} ({u})") for u in ("mm", "cm", "1/10 in", "in")
         ]
@@ -109,12 +119,25 @@ def read_past_growth(draft: Draft) -> Draft:
         layout.doubt(header, doubt, *units)
     if odd.any():
         layout.note(f"the past growth in {name_rows(draft.rows.index[odd])} cannot be, and is left out.")
-    layout.roles.update({name: [found[name]] for name in (role, "growth_years") if name in found})
     unit = next((name for name, size in CENTIMETRES.items() if size == length), f"{length:g} cm")
     layout.found.units[header] = f"rings in {length:g} cm" if role == "rings" else unit
     columns = {"past_growth_cm": growth.round(9), "growth_years": years}
     kept = {name: np.where(known & ~odd, column, np.nan) for name, column in columns.items()}
     return replace(draft, rows=draft.rows.assign(**kept))
+
+
+def _without_zeros(layout: Layout, role: str, values: Floats) -> Floats:
+    """`values` where 0 stands for a tree that was not cored: in no living stand do most trees stop growing."""
+    header = layout[role]
+    if (values > 0).any():
+        text = f"Most values of {header!r} are 0, which is read as a tree whose past growth was not measured."
+    else:
+        text = (
+            f"Every value of {header!r} is 0, which is read as no measurement: the file gives no past growth."
+        )
+    real = role_choice("If those trees did not grow", role, header) if role.endswith("growth") else None
+    layout.guess(header, text, real)
+    return np.where(values > 0, values, np.nan)
 
 
 def _find(layout: Layout) -> dict[str, str]:
@@ -127,7 +150,7 @@ def _find(layout: Layout) -> dict[str, str]:
         taken = role in layout.named or settled and role != "growth_years"
         if not role or taken or re.search(_OTHER, text):
             continue
-        if (not layout.dialect or " " in header) and (lenient(layout, header) > 0).any():
+        if (not layout.dialect or " " in header) and (lenient(layout, header) >= 0).any():
             found.setdefault(role, header)
     return found
 

@@ -20,12 +20,13 @@ from forestlib.treelist.marking import read_marking
 from forestlib.treelist.measurements import check_weights, read_amounts, read_design, read_sizes
 from forestlib.treelist.past_growth import read_past_growth
 from forestlib.treelist.questions import Question, QuestionError
-from forestlib.treelist.rows import keep_trees, one_row_a_survey, read_names, settle_rows
+from forestlib.treelist.rows import keep_trees, read_names, settle_rows
 from forestlib.treelist.source import open_source
 from forestlib.treelist.species_column import read_species, with_code_lists
 from forestlib.treelist.stand_tables import add_classes, count_strokes, unfold_tally
 from forestlib.treelist.stands import read_stands
 from forestlib.treelist.status import read_fates
+from forestlib.treelist.survey_columns import one_row_a_survey
 from forestlib.treelist.times import check_years, read_times
 from forestlib.treelist.unused_columns import judge_unused
 from forestlib.wording import called, listing

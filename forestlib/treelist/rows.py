@@ -14,7 +14,6 @@ from forestlib.treelist.columns import COUNTS
 from forestlib.treelist.layout import Draft, Layout, Mask, meets_any
 from forestlib.treelist.questions import Question, role_choice
 from forestlib.treelist.stands import without_plots
-from forestlib.treelist.status import read_status
 from forestlib.wording import called, counted, listing, name_rows
 
 _NO_TREE = re.compile(r"0?|no(ne|trees?|tally)|empty(plot)?|leer|keinebaume|vacia|sinarboles|vide")
@@ -122,43 +121,6 @@ def _names(layout: Layout, *roles: str) -> np.ndarray:
     for part in others:
         joined = joined + (" " if roles == ("species",) else "/") + part
     return joined
-
-
-def one_row_a_survey(draft: Draft) -> Draft:
-    """The long form of a list with one diameter column a survey, such as `dbh 2004` and `dbh 2015`."""
-    layout, rows, sizes = draft.layout, draft.rows, draft.sizes
-    if not sizes.wide:
-        return draft
-    if "tree" not in rows:
-        rows = rows.assign(tree=rows.index.astype(str).astype(object))
-    years, statuses = np.array(sizes.years, dtype=float), layout.roles.get("status", [])
-    readings = np.where(sizes.readings > 0, sizes.readings, np.nan)
-    surveys = []
-    for year in np.unique(years):
-        diameters = pd.DataFrame(readings[years == year].T).mean(axis=1).to_numpy()
-        survey = rows.assign(year=year, dbh_cm=diameters)
-        listed = survey["dbh_cm"].notna().to_numpy()
-        if len(statuses) > 1:
-            survey[["dead", "removed", "outside"]] = False
-            for column in (column for column in statuses if f"{year:.0f}" in column):
-                fates = read_status(layout, column, listed)
-                survey = survey.assign(dead=fates == "dead", outside=fates == "outside")
-                survey["removed"] = np.isin(fates, ["removed", "stump"])
-                listed = listed | ~layout.table.missing(column) & (fates != "prior")
-        surveys.append(survey[listed])
-    long = pd.concat(surveys).sort_index(kind="stable")
-    last = ~long.index.duplicated(keep="last")
-    if len(statuses) <= 1:
-        for fate in long.filter(["removed", "dead"]):  # it belongs to the last measurement
-            long[fate] &= last
-        if "dead" in long:  # it was measured alive, and is missing from the next survey
-            long["dead"] &= long["year"] == long["year"].max()
-        # A tree that the user puts outside the plot never was in it; one that was not found had been.
-        marks = ["stump"] if "outside" in layout.named else ["stump", "outside"]
-        long = long.drop(columns=marks, errors="ignore")
-    for name in long.filter(["height_m", "volume_m3", "past_growth_cm", "growth_years"]):
-        long[name] = long[name].where(last)
-    return replace(draft, rows=long.drop(columns="age", errors="ignore"))
 
 
 def settle_rows(draft: Draft) -> Draft:

@@ -80,7 +80,11 @@ def open_source(path: FilePath | pd.DataFrame, options: Options) -> Source:
     named, diameters = keys(*options.columns), keys("dbh")
 
     def is_diameter(header: str) -> bool:
-        return key(header) in diameters if diameters else bool(vocabulary.diameter(header))
+        return (
+            key(header) in diameters
+            if diameters
+            else bool(vocabulary.diameter(header) or vocabulary.short_year(header))
+        )
 
     table = read_table(
         path,

@@ -1,16 +1,49 @@
-"""Each tree's species: one spelling for each, and the list by which their codes are read."""
+"""Each tree's species: its column, one spelling for each, and the list by which their codes are read."""
 
 from dataclasses import replace
 
 import pandas as pd
 
-from forestlib.species import CODE_LISTS, code_labels, guess_lists, identify, one_spelling
+from forestlib.species import CODE_LISTS, code_labels, guess_lists, identify, one_spelling, resemble_species
 from forestlib.tables.words import key
-from forestlib.treelist.layout import Draft, Findings
+from forestlib.treelist.layout import Draft, Findings, Layout
+from forestlib.treelist.questions import role_choice
 from forestlib.treelist.vocabulary import INCHES
 from forestlib.wording import called, listing
 
 _EUROPEAN = ("british", "german", "lower_saxony")
+
+
+def find_species(layout: Layout) -> None:
+    """Take a column of species' names as the species, whatever its header.
+
+    It also beats a column with a short header such as `SP`, if that holds no species and has nothing to do with it.
+    """
+    if "species" in layout.named or layout.dialect and "species" in layout:
+        return
+    cells, usual = layout.table.cells.head(5000), layout.roles.get("species", [])
+    if usual and (len(key(usual[0])) > 3 or resemble_species(cells[usual[0]].unique())):
+        return
+    shares = {header: _share_named(cells[header]) for header in layout.unused}
+    # A stand's forest type is a species' name too, but the trees' own column has more of them.
+    found = max(shares, key=lambda header: (shares[header] > 0.5, cells[header].nunique()), default="")
+    if not found or shares[found] <= 0.5:
+        return
+    if usual and (cells[found].nunique() == 1 or cells.groupby(usual[0])[found].nunique().max() == 1):
+        return
+    layout.roles["species"] = [found]
+    layout.guess(found, f"{found!r} is read as the species.", role_choice("If not", "ignore", found))
+
+
+def _share_named(texts: pd.Series) -> float:
+    """The share of the rows that have the name of a species, or a code of four letters or more."""
+    counts = texts.value_counts()
+    labels = [
+        text for text in counts.index[:200] if len(text) > 2 and text[0].isalpha() and text.count(" ") < 3
+    ]
+    known = identify(labels, " ".join(guess_lists(code_labels(labels), ("plants", "latin"))))
+    # One short word alone may be anything: "tall" is a Swedish pine.
+    return counts[list(known)].sum() / len(texts) if 2 * len(known) > len(labels) or len(known) > 2 else 0
 
 
 def read_species(draft: Draft) -> Draft:

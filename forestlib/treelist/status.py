@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from forestlib.tables.words import MISSING, key, words, yes_or_no
-from forestlib.treelist.columns import FATES
-from forestlib.treelist.layout import Draft, Layout, Mask, code, conditions, meets, meets_any
+from forestlib.treelist import vocabulary
+from forestlib.treelist.layout import FATES, Draft, Layout, Mask, code, conditions, meets, meets_any
 from forestlib.treelist.questions import Question, role_choice
 from forestlib.wording import counted, listing
 
@@ -82,7 +82,8 @@ def codes_question(
         role_choice(f"If a tree with {shown[t]} {_MEANS[role]}", role, f"{header}={t}") for t in offered
     ]
     if len(offered) < len(counts) and header in layout.headers("status"):
-        choices.append(role_choice("If none of them is", "alive", [f"{header}={text}" for text in offered]))
+        living = dict.fromkeys([*offered, *counts.index.intersection([""])])  # an empty cell is a code too
+        choices.append(role_choice("If none of them is", "alive", [f"{header}={text}" for text in living]))
     else:
         choices.append(role_choice("If every such tree counts", "ignore", header))
     others = " or ".join(f'"{other}"' for other in ("dead", "removed", "outside") if other != role)
@@ -124,12 +125,14 @@ def read_fates(draft: Draft) -> Draft:
         for entry in layout.roles["alive"]:
             living |= meets(table, entry) if conditions(table, entry) else _alive(layout, entry, measured)
         elsewhere = [found[fate] for fate in ("removed", "outside", "prior") if fate in found]
-        add("dead", ~np.any([living, *elsewhere], axis=0))
+        unlisted = ~np.any([living, *elsewhere], axis=0)
+        _query_empty_cells(layout, unlisted & measured & ~found.get("dead", np.False_))
+        add("dead", unlisted)
     if layout.dialect and "removed" in found:  # they list a felled tree at the survey after its felling
         add("stump", found["removed"])
     if not told and not layout.dialect:
         unexplained = ~measured & ~np.any([np.zeros_like(measured), *found.values()], axis=0)
-        for fate, rows in _guessed_fates(layout, unexplained):
+        for fate, rows in _guessed_fates(layout, unexplained, measured):
             add(fate, rows)
     if "stump" in found:
         add("removed", found["stump"])
@@ -137,16 +140,43 @@ def read_fates(draft: Draft) -> Draft:
     return replace(draft, rows=draft.rows.assign(**found))
 
 
-def _guessed_fates(layout: Layout, unexplained: Mask) -> Iterator[tuple[str, Mask]]:
+def _query_empty_cells(layout: Layout, doomed: Mask) -> None:
+    """Ask before measured trees die only because a list of living codes leaves out the empty cell.
+
+    Where one code is the column's only one, it is a tick, and its absence says enough.
+    """
+    table = layout.table
+    for header in dict.fromkeys(layout.headers("alive")):
+        if header in layout.roles["alive"] or header not in table.cells:
+            continue
+        blank = table.missing(header)
+        if (rows := doomed & blank).any() and table.cells[header][~blank].nunique() > 1:
+            doubt = (
+                f"is empty for {counted(rows.sum(), 'measured tree')}, and the living codes leave that out."
+            )
+            listed = role_choice("If they live", "alive", [*layout.roles["alive"], f"{header}="])
+            layout.ask(
+                layout.question(header, doubt, listed, role_choice("If they are dead", "dead", f"{header}="))
+            )
+
+
+def _guessed_fates(layout: Layout, unexplained: Mask, measured: Mask) -> Iterator[tuple[str, Mask]]:
     """What other columns say of the trees, where none is meant to. The `unexplained` rows have no diameter."""
     table, remarks = layout.table, layout.unused if unexplained.any() else []
     for column in remarks:
         # Without a diameter, a remark or a code such as S;D is all that the row has to say.
         said = table.each(column, lambda text: "dead" if "D" in text.split(";") else fate_of(text))
         for fate in "dead", "removed", "stump", "outside":
-            if (rows := unexplained & (said == fate)).any():
-                layout.guess(column, f"Rows without a diameter are taken as {fate} where {column!r} says so.")
-                yield fate, rows
+            if not (rows := unexplained & (said == fate)).any():
+                continue
+            texts = table.cells[column]
+            if (
+                also := texts[measured & texts.isin(texts[rows])]
+            ).size:  # then it cannot hold for those alone
+                doubt = f"seems to call trees {fate} with {also.iloc[0]!r}, and some of them have a diameter."
+                layout.ask(codes_question(layout, column, doubt, fate.replace("stump", "removed")))
+            layout.guess(column, f"Rows without a diameter are taken as {fate} where {column!r} says so.")
+            yield fate, rows
     for column in layout.headers("species") + layout.headers("grade") + layout.headers("height"):
         if (snags := table.each(column, _names_snag).astype(bool)).any():
             otherwise = role_choice("If they live", "dead", "none")
@@ -158,10 +188,13 @@ def _names_snag(text: str) -> bool:
     return "†" in text or not _SNAG.isdisjoint(words(text)) and fate_of(text) != "alive"
 
 
-def read_status(layout: Layout, column: str, measured: Mask, wanted: Mask | bool = True) -> NDArray:
+def read_status(
+    layout: Layout, column: str, measured: Mask, wanted: Mask | bool = True, asked: Mask | bool = True
+) -> NDArray:
     """The fate of each `wanted` row by a column of words, phrases or letters. An empty cell is a living tree.
 
-    A code that the user has explained, or that is asked about, has the fate "".
+    A code that the user has explained, or that is asked about, has the fate "". Only the codes of the rows
+    that are to be `asked` about raise a question.
     """
     table, named = layout.table, dict[str, str]()
     for role in FATES:
@@ -172,7 +205,7 @@ def read_status(layout: Layout, column: str, measured: Mask, wanted: Mask | bool
     unknown = pd.isna(fates)
     # M is a stem that was not found, unless it has a diameter after all.
     unknown |= measured & (fates == "outside") & (table.cells[column].str.len().to_numpy() == 1)
-    if unknown.any() and not named:
+    if (unknown & asked).any() and not named:
         texts = table.cells[column].to_numpy()
         known = {
             text: fate for text, fate in zip(texts[~unknown], fates[~unknown], strict=True) if text and fate
@@ -207,6 +240,14 @@ def _statuses(layout: Layout, column: str, named: dict[str, str]) -> NDArray:
         return said or ("alive" if text.casefold() in MISSING else None)
 
     return layout.table.each(column, fate)
+
+
+def may_be_status(layout: Layout, column: str, name: str) -> bool:
+    """Whether a column is a status by the `name` that it has without its survey, and by some of its codes."""
+    if vocabulary.rank("status", name) is not None:
+        return True
+    understood = ~pd.isna(_statuses(layout, column, {})) & ~layout.table.missing(column)
+    return bool(_STATUS_NAME.fullmatch(key(name)) and understood.any())
 
 
 def _adopt_status(layout: Layout) -> None:

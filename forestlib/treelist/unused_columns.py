@@ -1,7 +1,7 @@
 """Columns that were not used, and yet look as if they would change the answer.
 
 No list of headers covers every language, so most of the signs are in the values. Strong ones stop the reader
-with a question. Weak ones become a doubt, which the report states.
+with a question. Every other column with few values is listed with their counts, for the user to judge.
 """
 
 import re
@@ -12,17 +12,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from forestlib.checks import Floats
-from forestlib.species import identify, resemble_species
+from forestlib.species import resemble_species
 from forestlib.tables.dates import any_year
 from forestlib.tables.numbers import read_number
-from forestlib.tables.words import MISSING, NO, YES, key, words
+from forestlib.tables.words import MISSING, key, words
 from forestlib.treelist.columns import COUNTS
 from forestlib.treelist.diameter_lists import doubt_further_stems
-from forestlib.treelist.layout import Draft, Layout, Mask, code, role_choices
+from forestlib.treelist.hidden_fates import query_fates
+from forestlib.treelist.layout import Draft, Layout, Mask, UnusedColumn, code, role_choices
 from forestlib.treelist.questions import role_choice
 from forestlib.treelist.stand_tables import class_width
-from forestlib.treelist.status import codes_question, fate_of
-from forestlib.wording import called, counted, listing
+from forestlib.wording import called, listing
 
 _WEIGHT = re.compile(
     r"(tree|plot|sampling|sample)?(exp(ansion|an|ns)?(f|fac|factor)?|ef|fac|factor|faktor|weight|wt|multiplier|tally)"
@@ -30,13 +30,6 @@ _WEIGHT = re.compile(
     r"|nombre|nb|effectif|cantidad|quanti(ty|dade|ta)|kpl|lkm|qty|aantal|anz|stuck(zahl)?|(tree)?cnt"
     r"|(trees|stems)(counted|tallied)"
 )
-_DEATH = re.compile(
-    r"dead|death|died|mort|mortalit\w+|decay(cd)?|zersetzung\w*|totholz|snag|alive|live|vital"
-)
-_PART_OF_TREE = re.compile(r"crown|branch(es)?|top|limbs?|ratio|percent|pct|height|length|base|prev\w*")
-_CROWN = re.compile(r"(live)?crown(ratio|class|pct)?|l?cr|crratio")
-# Descriptions of a living tree, each with the one value that a dead tree gets.
-_LIFELESS = {r"(live)?crown(ratio|pct)|l?cr|crratio": "0", r"kraft\w*|baumklasse|soz\w*": "5b"}
 _STRATUM = re.compile(r"(strat(um|a|e|o)|estrato)(id|no|nr|code|name)?")
 _NESTED = re.compile(
     r"(micro|macro|sub|small|large|sapling)plot|nest\w*|inner|outer|prism|\w*(circle|kreis)|sampl\w*|intensity"
@@ -45,24 +38,15 @@ _AREA = re.compile(r"r|rad|radie|radius|radio|rayon|circle|kreis|area|flache|sup
 _PLOT = re.compile(
     r"plots?|plac\w*|parcel\w*|parzelle\w*|probe\w*|stand|site|compartment|abteilung|transect|cluster"
 )
+_PLACE = re.compile(
+    rf"{_PLOT.pattern}|block|locat\w*|locality|forest|tract|property|unit|sit(io|e)s?|standort"
+)
 _PART = re.compile(r"(sub)?quad(rat)?(name|id|no)?|q(20|10|5)|(row|line|col|column|grid|cell)(no|id)?")
 _HARMLESS = re.compile(
     r"[gpql]?[xyz]|lat\w*|lon\w*|crew|team|observer|page|sheet|month|day|plant\w*|birth|establish\w*|grade|"
     r"quality|layer|crown|kraft|species|sp|prev\w*|elev\w*|slope|aspect"
 )
-# What foresters note of a living tree of the sample.
-_DESCRIBES = re.compile(
-    r"(re)?marks?|marked|notes?|comments?|bemerkung\w*|observ\w*|remarques?|damage\w*|defects?|schad\w*|product|"
-    r"fork\w*|lean\w*|form|cavity|cored?|crop|origin|position|canopy|stratum|social|measured?|genus|family|name"
-)
-_MEMBERSHIP = re.compile(
-    r"(is)?(in|out|inside|outside|within|off|on)(of)?(the)?(plot|sample|circle|tally|point)?|inout|.*(in|ex)clu[ds].*|"
-    r"(border(line)?|buffer|boundary|edge|rand)(tree|zone|baum)?|(ausser|inner)halb|dentro|fuera|hors\w*|tallied|valid"
-)
-_IN_PLOT = re.compile(
-    rf"{_PLOT.pattern}|in(side)?|out(side)?|within|boundary|buffer|sampled?|tall(y|ied)|use|keep"
-)
-FEW = 8  # codes
+FEW = 12  # values
 
 
 class Unused(NamedTuple):
@@ -101,19 +85,29 @@ def judge_unused(draft: Draft) -> Draft:
     doubted = {doubt.column for doubt in layout.found.doubts} | set(doubt_further_stems(draft))
     columns = [column for column in columns if column.header not in doubted]
     for column in columns:
-        _query_status(draft, rows, living, column)
+        header, numbers = column.header, column.numbers(living)
+        texts, harmless = column.texts[np.unique(column.codes[living])], column.called(_HARMLESS)
+        query_fates(draft, header, texts, _within_visits(rows, column.codes), harmless)
         if "tree" not in layout.named | set(rows):
             _query_numbering(layout, rows, column)
-        of_plots = "plot" in rows and "stand" not in rows and len(column.texts) > 1
-        if of_plots and _STRATUM.fullmatch(key(column.header)) and _within_visits(rows, column.codes):
-            _doubt_strata(layout, column.header)
-        elif not column.called(_HARMLESS):
-            if "class" not in words(column.header):
-                _query_weight(layout, rows[living], column.header, column.numbers(living))
-                _query_groups(layout, rows, column)
-            if not layout.is_asked(column.header) and not column.called(_DESCRIBES):
-                _doubt(layout, rows, living, column)
+        if not harmless and "class" not in words(header):
+            _query_weight(layout, rows[living], header, numbers)
+            _query_places(layout, rows, column)
+            _query_groups(layout, rows, column)
+            if not layout.is_asked(header):
+                _doubt_weight(layout, rows[living], column, numbers)
+        _count_values(layout, column, living)
     return draft
+
+
+def _count_values(layout: Layout, column: Unused, living: Mask) -> None:
+    """List the column with the count of each value among the living trees, if it has few."""
+    texts = np.array([text if code(text) else "" for text in column.texts[: 3 * FEW]], dtype=object)
+    if len(texts) == len(column.texts):
+        counts = pd.Series(texts[column.codes[living]]).value_counts()
+        if 1 < len(counts) <= min(FEW, living.sum() / 2):
+            pairs = tuple((f"{text:.30}", int(count)) for text, count in counts.items())
+            layout.found.unused.append(UnusedColumn(column.header, pairs))
 
 
 def _query_restarts(layout: Layout, rows: pd.DataFrame, columns: list[Unused]) -> None:
@@ -149,102 +143,6 @@ def _query_numbering(layout: Layout, rows: pd.DataFrame, column: Unused) -> None
         layout.ask_role(column.header, doubt, "tree")
 
 
-def _query_status(draft: Draft, rows: pd.DataFrame, living: Mask, column: Unused) -> None:
-    """Ask if the column's name, its words, or what becomes of its trees say that some of them do not count."""
-    layout, header = draft.layout, column.header
-    texts = column.texts[np.unique(column.codes[living])]
-    said = set(map(code, texts[:4]))
-    two_ways = len(said) == 2 and (said <= YES | NO | {""} and column.called(_IN_PLOT) or "out" in said)
-    of_trees = two_ways and not _within_visits(rows, column.codes)
-    if of_trees or 1 < len(texts) <= 3 and _MEMBERSHIP.fullmatch(key(header)):
-        layout.ask(codes_question(layout, header, "may say which trees belong to the plot.", "outside"))
-    # "prev" is what the tree was, and "mark" what it is meant to become.
-    if layout.named & {"status", "dead", "alive"} or re.match("prev|mark", key(header)):
-        return
-    yes_or_no = len(texts) == 2 and said & YES and fate_of(key(header)) == "dead"  # in any language
-    if yes_or_no or len(texts) > 1 and column.called(_DEATH) and not column.called(_PART_OF_TREE):
-        layout.ask(codes_question(layout, header, "may, by its name, tell living trees from dead ones."))
-    elif deadly := _deadly_texts(header, texts):
-        doubt = f"says {deadly[0]!r} of a tree that would count as alive."
-        layout.ask(codes_question(layout, header, doubt, open_codes=deadly if len(texts) > FEW else None))
-    elif "dead" not in rows and not column.called(_HARMLESS) and (sign := _sign_of_death(draft, header)):
-        layout.ask(codes_question(layout, header, f"may tell living trees from dead ones: {sign}."))
-    elif "dead" not in rows:
-        _doubt_lifeless(layout, living, column)
-        _doubt_remarks(layout, header, texts)
-
-
-def _doubt_lifeless(layout: Layout, living: Mask, column: Unused) -> None:
-    """Where nothing tells the dead, point out the trees that have no crown, or Kraft's class of the dying."""
-    header, codes, texts = column
-    for pattern, value in _LIFELESS.items():
-        if not re.fullmatch(pattern, key(header)):
-            continue
-        found = np.array([code(text) == value for text in texts])[codes[living]]
-        if 0 < found.sum() < len(found) / 2:
-            doubt = f"is {value} for {counted(found.sum(), 'tree')}. They count as alive, and may be dead."
-            dead = role_choice("If they are dead", "dead", f"{header}={value}")
-            layout.doubt(header, doubt, dead, *role_choices(header, "ignore"))
-
-
-def _doubt_remarks(layout: Layout, header: str, texts: NDArray) -> None:
-    """Point out the longer remarks that speak of death, unless it is that of a part of the tree."""
-
-    def tells_death(text: str) -> bool:
-        said = words(text)
-        return ("dead" in said or "died" in said) and not any(map(_PART_OF_TREE.fullmatch, said))
-
-    deadly = [text for text in texts[:1000] if text.count(" ") > 2 and tells_death(text)]
-    if deadly:
-        dead = role_choice("If such trees are dead", "dead", [f"{header}={text}" for text in deadly[:FEW]])
-        doubt = f"says {deadly[0]!r:.80} of a tree that counts as alive."
-        layout.doubt(header, doubt, dead, *role_choices(header, "ignore"))
-
-
-def _deadly_texts(header: str, texts: NDArray) -> list[str]:
-    coded = key(header) in ("codes", "tsm", "listoftsm")
-    letters = {text.casefold() for text in texts} - MISSING
-    lettered = {"a", "d"} <= letters <= set("adgmp") or {"l", "d"} <= letters <= set("ldrcsx")
-
-    def deadly(text: str) -> bool:
-        opening = re.split(r"[,;.:(]| - ", text)[0]
-        worded = len(opening.split()) <= 3 and fate_of(opening) in ("dead", "stump", "removed")
-        listed = coded and bool({"D", "DS", "DC", "DT"}.intersection(re.split(r"\W", text)))
-        return worded or listed or lettered and text.casefold() == "d"
-
-    return [text for text in texts[:1000] if deadly(text)]
-
-
-def _sign_of_death(draft: Draft, header: str) -> str:
-    """How the trees with one of the column's few codes behave like dead ones, and the rest do not; else empty."""
-    rows = draft.rows[~draft.marked("empty", "removed", "outside", "unmeasured")]
-    texts = draft.layout.table.cells[header].to_numpy()[rows["place"]]
-    if draft.sizes.wide or not 1 < len(pd.unique(texts)) <= FEW:
-        return ""
-    rows = rows.assign(text=texts).reset_index(drop=True)
-    signs = {"have no diameter": rows["dbh_cm"].isna().astype(float)}
-    crowns = [other for other in draft.layout.unused if _CROWN.fullmatch(key(other)) and other != header]
-    for other in crowns[:1]:
-        bare = np.isin(draft.layout.table.each(other, code), ["", "0"])[rows["place"]]
-        signs[f"have no {other!r}"] = pd.Series(bare, dtype=float)
-    if "tree" in rows and "year" in rows:
-        trees = rows.sort_values("year").groupby(list(rows.filter(["plot", "tree"])))
-        change = trees["dbh_cm"].diff()
-        latest = rows.groupby(rows.get("plot", 0 * rows["place"]))["year"].transform("max")
-        signs["have stopped growing"] = (change <= 0).astype(float).where(change.notna())
-        last_seen = trees["year"].shift(-1).isna()
-        signs["are not seen again"] = last_seen.astype(float).where(rows["year"] < latest - 1)
-    usual = rows["text"].mode()[0]
-    for sign, values in signs.items():
-        shares = values.groupby(rows["text"]).agg(["mean", "count"])
-        # A code that whole plots share says something of the plots.
-        for text in shares.index[(shares["mean"] >= 0.9) & (shares["count"] >= 3)]:
-            mixed = (rows["text"] == text).groupby(rows.get("plot", 0 * rows["place"])).nunique().max() > 1
-            if shares.at[usual, "mean"] < 0.25 and mixed and not fate_of(text):
-                return f"the trees with {text!r} {sign}"
-    return ""
-
-
 def _query_weight(layout: Layout, rows: pd.DataFrame, header: str, values: Floats | None) -> None:
     counts = "stems" in rows and (rows["stems"].dropna() != 1).any()
     weighed = layout.named.intersection(COUNTS[1:]) or {"stems_per_ha", "basal_area_factor"} & set(rows)
@@ -277,6 +175,31 @@ def _query_weight(layout: Layout, rows: pd.DataFrame, header: str, values: Float
         layout.ask_role(header, "may say how many trees a row stands for", *roles)
 
 
+def _query_places(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
+    """Ask if the plots are numbered afresh under a column: it is named like a place, or its rows come in blocks."""
+    header, codes, texts = column
+    if "plot" not in rows or not 1 < len(texts) <= len(rows) / 2:
+        return
+    in_each_plot = pd.Series(codes).groupby(rows["plot"].to_numpy()).nunique()
+    if in_each_plot.max() == 1 and "stand" not in rows and _STRATUM.fullmatch(key(header)):
+        _doubt_strata(layout, header)
+    if in_each_plot.max() == 1 or _by_size(rows, codes):
+        return
+    by_name = column.called(_PLACE) and not _follows_trees(rows, codes)
+    by_order = not _within_visits(rows, codes) and _in_blocks(rows, codes, texts)
+    # Its blocks may hold the plots. If the plots hold them, they are surveys only where nothing else tells those.
+    outer = _runs(codes) <= len(
+        pd.DataFrame({"code": codes, "year": rows.get("year", 0) // 1}).drop_duplicates()
+    )
+    undated = not {"year", "tree"} & set(rows) and "survey" not in layout.named | set(layout.roles)
+    surveys = undated and in_each_plot.min() == len(texts) <= 5
+    if by_order and surveys or (by_name or by_order and outer) and "plot" not in layout.named:
+        doubt = "has the same plots under several of its values, so their numbers may start again with it."
+        apart = role_choice("If they are different plots", "plot", [header, *layout.roles["plot"]])
+        others = role_choices(header, *([] if "year" in rows else ["survey"]), "ignore")
+        layout.ask(layout.question(header, doubt, apart, *others))
+
+
 def _query_groups(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
     """Ask about a column that parts the rows as plots, surveys or the sizes of plots would."""
     header, codes, texts = column
@@ -289,7 +212,7 @@ def _query_groups(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
             "changes with the diameter, as a plot's size may. If it only names the circles, ignore it and give "
             f"{called('plot_radii')}"
         )
-        roles = ("plot_radius", "plot_area") if all(map(read_number, texts)) else ()
+        roles = ["plot_radius", "plot_area"] if all(map(read_number, texts)) else []
         layout.ask_role(header, doubt, *roles)
     elif sized and any(_NESTED.fullmatch(key(text)) for text in [header, *texts]) and _by_size(rows, codes):
         doubt = (
@@ -300,16 +223,17 @@ def _query_groups(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
     if not settled & {"year", "survey", "days_since_1960"} and "year" not in rows and _several_years(texts):
         layout.ask_role(header, "holds several years, so it may tell the surveys apart", "year")
     if "plot" in settled:
-        if "year" not in rows and "tree" not in rows and "survey" not in settled and len(texts) <= 5:
-            by_plot = pd.Series(codes).groupby(rows["plot"].to_numpy() if "plot" in rows else 0 * codes)
-            if _in_blocks(rows, codes, texts) and by_plot.nunique().min() == len(texts):
-                layout.ask_role(header, "parts each plot's rows into blocks, which may be surveys", "survey")
-    elif _PART.fullmatch(key(header)):
+        return
+    if _PART.fullmatch(key(header)):
         if not layout.is_asked(header):
             layout.guess(header, f"{header!r} is taken to name parts of one plot, whose area is their sum.")
     elif column.called(_PLOT) or _in_blocks(rows, codes, texts):
-        doubt = f"parts the rows into {len(texts):,} groups, which may be plots or surveys"
-        layout.ask_role(header, doubt, "plot", "survey", *([] if "species" in rows else ["species"]))
+        doubt, roles = f"parts the rows into {len(texts):,} groups, which may be plots", ["plot"]
+        if len(dated := [name for name in layout.roles["dbh"] if name in layout.years]) > 1:
+            doubt += f". They are no surveys: those stand in {listing(map(repr, dated))}"
+        else:
+            doubt, roles = f"{doubt} or surveys", ["plot", "survey"]
+        layout.ask_role(header, doubt, *roles, *([] if "species" in rows else ["species"]))
 
 
 def _doubt_strata(layout: Layout, header: str) -> None:
@@ -321,48 +245,14 @@ def _doubt_strata(layout: Layout, header: str) -> None:
     layout.doubt(header, doubt, apart, role_choice("If the plots lie evenly", "ignore", header))
 
 
-def _doubt(layout: Layout, rows: pd.DataFrame, living: Mask, column: Unused) -> None:
-    """Say what a column would change that sets some trees apart, or may be a weight, without strong evidence."""
-    header, codes, texts = column
-    labels = pd.Series(np.array([text if code(text) else "" for text in texts], dtype=object)[codes][living])
-    counts, values = labels.value_counts(), column.numbers(living)
-    if len(counts) < 2 or len(labels) < 8 or header in layout.found.guessed:
+def _doubt_weight(layout: Layout, rows: pd.DataFrame, column: Unused, values: Floats | None) -> None:
+    """Point out numbers that look like weights, where nothing else weighs the rows."""
+    weighed = {"stems", "stems_per_ha", "plot_area", "basal_area_factor"} & set(rows)
+    if weighed or values is None or len(rows) < 8 or np.ptp(values) == 0:
         return
-    weighed = bool({"stems", "stems_per_ha", "plot_area", "basal_area_factor"} & set(rows))
-    if not weighed and values is not None and (roles := _weighing_roles(rows[living], column, values)):
+    if roles := _weighing_roles(rows, column, values):
         doubt = "is not used, but may say how many trees a row stands for. Every figure would then change."
-        layout.doubt(header, doubt, *role_choices(header, *roles, "ignore"))
-        return
-    if _within_visits(rows, codes) or _by_size(rows, codes):
-        return
-    usual, others = counts.index[0], list(counts.index[1:])
-    share = 1 - counts.iloc[0] / len(labels)
-    two_ways = len(counts) == 2 and set(map(code, counts.index)) <= YES | NO | {""}
-    short = all(re.fullmatch(r"-?\d{1,4}([.,]0+)?|[^\W\d]{0,12}|\S{1,2}", text) for text in others)
-    coded = len(counts) <= FEW and (share < 0.5 or values is not None) and "dead" not in rows
-    few = coded or not usual and share < 0.35
-    counts_up = values is not None and values.min() == 1 and not (values % 1).any()
-    tallied = counts_up and usual == "1" and not weighed
-    names = [text for text in counts.index[:20] if text.isalpha() and len(text) > 3]
-    if _by_species(rows, codes) or len(identify(names)) > 1:
-        return
-    doubt, choices = "is not used.", []
-    if two_ways or few and short:
-        shown = listing((repr(text) if text else "an empty cell" for text in others), 5)
-        doubt += (
-            f" It sets {counted(len(labels) - counts.iloc[0], 'tree')} apart, with {shown}. If they are dead or not "
-            f"on the plot, the stand has up to {share:.0%} fewer trees than this report says."
-        )
-        offered = counts.index if two_ways else others[:FEW]
-        for text in offered:
-            which = f"with {text!r}" if text else "without it"
-            label = f"If a tree {which} does not count"
-            choices.append(role_choice(label, "outside" if "dead" in rows else "dead", f"{header}={text}"))
-    if tallied and values is not None:
-        doubt += f" If it counts trees, the stand has {values.mean() - 1:.0%} more."
-        choices += role_choices(header, "stems")
-    if choices:
-        layout.doubt(header, doubt, *choices, *role_choices(header, "ignore"), several=True)
+        layout.doubt(column.header, doubt, *role_choices(column.header, *roles, "ignore"))
 
 
 def _weighing_roles(rows: pd.DataFrame, column: Unused, values: Floats) -> tuple[str, ...]:
@@ -393,14 +283,27 @@ def _several_years(texts: NDArray) -> bool:
     return whole and years.min() > 1850 and years.max() < 2100 and np.diff(np.sort(years)).max() >= 1
 
 
+def _runs(codes: NDArray) -> int:
+    """How many runs of equal neighbours the `codes` have."""
+    return int(np.count_nonzero(np.diff(codes))) + 1
+
+
 def _in_blocks(rows: pd.DataFrame, codes: NDArray, texts: NDArray) -> bool:
-    """Whether each label has one run of rows in a survey, as a plot has, and the labels do not follow the size."""
+    """Whether each label has one run of rows in a plot's survey, and the labels follow neither size nor species."""
     labels = not any(re.fullmatch(r"-?\d*[.,]\d+", text) or text.casefold() in MISSING for text in texts)
     groups = rows.filter(["plot"]).assign(code=codes, year=rows.get("year", 0) // 1)
-    runs, distinct = np.count_nonzero(np.diff(codes)) + 1, len(groups.drop_duplicates())
-    if not labels or runs > distinct or len(rows) < 4 * runs:
+    if not labels or _runs(codes) > len(groups.drop_duplicates()) or len(rows) < 4 * _runs(codes):
         return False
     return not _by_species(rows, codes) and not _by_size(rows, codes)
+
+
+def _follows_trees(rows: pd.DataFrame, codes: NDArray) -> bool:
+    """Whether trees that were measured again have another label each time, and have grown as they should."""
+    if "tree" not in rows or "year" not in rows:
+        return False
+    trees = rows.assign(code=codes).sort_values("year").groupby(["plot", "tree"])
+    changed = trees["code"].diff().fillna(0) != 0
+    return bool(changed.any() and (trees["dbh_cm"].diff()[changed] >= 0).mean() > 0.8)
 
 
 def _by_species(rows: pd.DataFrame, codes: NDArray) -> bool:

@@ -110,7 +110,7 @@ _DIAMETER = re.compile(
     rf"|(?P<girth>{_GIRTH})"
     r"|(?P<weak>dia|dn|dg|qmd|d)|(?P<size>(?:size)?(?:class|klasse|clase|classe)(?:diametrica)?|midpoint))"
     r"(?:atbreastheight|(?:at)?(?:130cm|13[07]?(?:m(?!m$))?|45ft)|ob)?"
-    r"(?P<reading>[1-9](?!\d)|[abxy]$|ns|ew|wo|ow|min|max|cross|kreuz)?"
+    r"(?P<reading>[1-9](?!\d)|t\d(?!\d)|[abxy]$|ns|ew|wo|ow|min|max|cross|kreuz)?"
     r"(?P<classes>(?:class|klasse|stufe)?(?:midpoint|mid|centre|center|mitte)?)"
     rf"(?P<year>{_YEAR})?(?:(?:in|en)?(?P<unit>{_LENGTH}))?(?P<late>{_YEAR})?"
 )
@@ -142,9 +142,18 @@ def diameter(header: str) -> Diameter | None:
     return Diameter(2 * rank + classes, unit, girth, classes, int(year) if year else None, reading)
 
 
+def short_year(header: str) -> str:
+    """The two digits that may be a year in a header of diameters, as in `dbh98` or `DBH '09 (mm)`; else empty."""
+    for number in re.finditer(r"(?<![\d.,/])\d\d(?![\d.,/])", _BREAST_HEIGHT.sub("", header)):
+        rest = diameter(header.replace(number[0], "", 1))
+        if rest and not (rest.year or rest.reading or rest.classes):
+            return number[0]
+    return ""
+
+
 def any_diameter(header: str) -> Diameter:
     """As `diameter`, for a column that is known to hold diameters, whatever its name."""
-    if usual := diameter(header):
+    if usual := diameter(header) or diameter(header.replace(short_year(header), "", 1)):
         return usual
     girth = any(re.fullmatch(rf"{_GIRTH}|\w*umfang", word) for word in words(header))
     unit = "1/10 in" if _TENTHS.search(header) else unit_of(_BREAST_HEIGHT.sub("", header), "length")
@@ -193,4 +202,7 @@ def rank(role: str, header: str) -> int | None:
 
 def known(header: str) -> bool:
     """Whether `header` is a usual name for any column of a tree list."""
-    return len(header) < 80 and (bool(diameter(header)) or any(rank(r, header) is not None for r in NAMES))
+    if len(header) >= 80:
+        return False
+    dated = bool(short_year(header)) and any_diameter(header).rank < 4
+    return dated or bool(diameter(header)) or any(rank(role, header) is not None for role in NAMES)

@@ -141,11 +141,6 @@ def test_one_round_of_answers_leads_to_the_right_value(frame, given, words, stem
 
 
 DOUBTED = {
-    "a few codes": (ONCE.assign(Zz=codes(1, 5)), PLOT, ["'5'"], "20% fewer", 320),
-    "a class": (ONCE.assign(Tree_Class=codes(1, 6)), PLOT, ["'6'"], "20% fewer", 320),
-    "yes and no": (ONCE.assign(Mukana=codes("yes", "no")), PLOT, ["'no'"], "20% fewer", 320),
-    "filled for some": (ONCE.assign(Zz=codes(np.nan, 2019)), PLOT, ["'2019'"], "20% fewer", 320),
-    "counts": (ONCE.assign(Zz=codes(1, 2)), PLOT, ["counts trees"], "20% more", 480),
     "a weight for each plot": (
         POINTS.assign(Zz=25 + 25 * (POINTS["plot"] > 2)),
         PLOT,
@@ -164,6 +159,22 @@ def test_a_doubt_says_what_it_would_change_and_can_be_settled(frame, given, word
     assert effect in account.lines()[2]
     settled = inventory.answered(*chosen(account, words)).read().account
     assert settled.figures["stems"] == pytest.approx(stems) and not settled.questions
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd", "role", "words", "stems"),
+    [(1, 5, "status", ["'5'"], 320), ("yes", "no", "status", ["'no'"], 320), (1, 2, "stems", [], 480)],
+)
+def test_an_unused_column_shows_its_values_and_can_be_given_a_role(usual, odd, role, words, stems):
+    frame = ONCE.assign(**{"<Zz>": codes(usual, odd), "x": SIZES[::-1], "crew": "A"})
+    account = Inventory(frame, **PLOT).read().account
+    assert account.unused == (("<Zz>", ((str(usual), 32), (str(odd), 8))),) and not account.questions
+    for shown in account.lines()[-1], account.html(), str(account):
+        assert f"{usual} (32), {odd} (8)" in shown and "count as living" in " ".join(shown.split())
+    assert "<Zz>" not in account.html()
+    named = Inventory(frame, **PLOT, columns={role: "<Zz>"})
+    settled = named.answered(*chosen(named.inspect(), words)).read().account
+    assert settled.figures["stems"] == pytest.approx(stems) and not settled.unused
 
 
 GUESSED = {
