@@ -1,7 +1,9 @@
 """Running many calls of one function on local processes or a Dask cluster, whatever fails on the way."""
 
 import contextlib
+import os
 import signal
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Mapping, Sequence
@@ -106,8 +108,23 @@ def _describe(error: BaseException) -> str:
     return str(error) if isinstance(error, InputError) and str(error) else f"{type(error).__name__}: {error}"
 
 
-def _leave_interrupts_to_the_parent() -> None:
+def _follow(parent: int) -> None:
+    """Make this worker leave Ctrl-C to its `parent`, and end when that does, even in the middle of a case."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    import psutil
+
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    for child in psutil.Process().children(recursive=True):  # such as a chapter's kernel
+        with contextlib.suppress(psutil.Error):
+            child.kill()
+    os._exit(1)
 
 
 class _WorkerDied(Exception):
@@ -136,8 +153,7 @@ class _Processes:
         import loky
 
         while True:
-            # The timeout ends a worker whose parent has been killed.
-            options = {"timeout": 10, "initializer": _leave_interrupts_to_the_parent, "env": _ONE_THREAD}
+            options = {"initializer": _follow, "initargs": (os.getpid(),), "env": _ONE_THREAD}
             pool = self._idle.pop() if self._idle else loky.ProcessPoolExecutor(1, **options)
             with contextlib.suppress(BrokenExecutor):  # it died while idle
                 future = pool.submit(_run_batch, *arguments)

@@ -128,6 +128,30 @@ print(result.resumed, sum(result.values))
     assert start(script.replace("FACTOR = 2", "FACTOR = 3")).communicate()[0].split() == ["0", "84"]
 
 
+def test_busy_workers_and_what_they_started_end_with_a_killed_parent(tmp_path):
+    script = """
+import pathlib, subprocess, sys, forestlib as fl
+def wait(x):
+    child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+    pathlib.Path(f"started {x}").touch()
+    child.wait()
+fl.sweep(wait, {"x": range(2)}, workers=2)
+"""
+    parent = psutil.Popen([sys.executable, "-c", script], cwd=tmp_path, stderr=subprocess.DEVNULL)
+    while len(list(tmp_path.iterdir())) < 2:
+        assert parent.poll() is None
+        time.sleep(0.1)
+    family = parent.children(recursive=True)
+    parent.kill()
+    parent.wait()
+    left = family
+    for _ in range(120):
+        left = [each for each in psutil.wait_procs(left, 0.5)[1] if each.status() != "zombie"]
+    for process in left:
+        process.kill()
+    assert len(family) >= 4 and not left
+
+
 def test_a_header_may_give_the_unit_of_its_cases(tmp_path):
     (tmp_path / "grid.csv").write_text("label;area (acre)\na;0,1\nb;\nc;500 m2\n")
     parameters = declared("area: float = 1  # of a plot (ha)")
