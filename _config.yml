@@ -6,6 +6,7 @@ exclude_patterns: [".*", _build, "**.ipynb_checkpoints", forestlib, tests, noteb
 
 # With your repository's address here, every chapter gets a Binder button, and on GitHub one for Colab.
 # The next build then writes a cell that installs forestlib into each notebook: commit that change.
+# The site gives this address for the program. If it is empty, a build on GitHub gives that of its own repository.
 repository:
   url: ""
   branch: main
@@ -39,6 +40,7 @@ sphinx:
       - sphinx.ext.autodoc
       - sphinx-mathjax-offline
       - forestlib.publish.extension
+      - forestlib.publish.address
     html_context: { default_mode: auto }
     language: en
     default_role: literal

@@ -19,6 +19,7 @@ jobs:
         with:
           python-version: "3.11"
           cache: pip
+      # The site says where to get the program: it reads GITHUB_SERVER_URL and GITHUB_REPOSITORY, which every job has.
       - run: bash .ci/run # leaves the site, with its PDF, in _build/html
       - uses: actions/upload-pages-artifact@v5
         with:

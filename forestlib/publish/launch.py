@@ -1,6 +1,7 @@
 """Opening a notebook away from the book: the repository's addresses, and the cell that installs forestlib."""
 
 import json
+import os
 import re
 from dataclasses import dataclass
 from importlib import metadata
@@ -96,6 +97,19 @@ def install_source(book: Path) -> str:
     own, origin = repository_of(book), _origin()
     best = (own or origin) if (book / "pyproject.toml").is_file() else (origin or own)
     return best.requirement if best else ""
+
+
+def program_repository(book: Path) -> Repository | None:
+    """Where a reader of `book` gets forestlib: from the book's repository, which GitHub's workflows name too.
+
+    A copy made by `init` holds no library, so there it is the repository that this forestlib was installed from.
+    """
+    own, origin = repository_of(book), _origin()
+    if not (book / "pyproject.toml").is_file():
+        return origin
+    if own is None and (path := os.environ.get("GITHUB_REPOSITORY")):
+        return Repository.at(f"{os.environ.get('GITHUB_SERVER_URL', 'https://github.com')}/{path}", None)
+    return own or origin
 
 
 def install_cell(source: str) -> dict[str, object]:
