@@ -208,6 +208,11 @@ def _parts(unit: str) -> list[str]:
     return re.sub(r"[\s.^]", "", text).split("/")
 
 
+def is_money(text: str) -> bool:
+    """Whether `text` is the name or sign of a currency, or the word "money"."""
+    return bool(text.strip() and re.fullmatch(spellings("money"), text.strip().casefold()))
+
+
 def is_readable(unit: str) -> bool:
     """Whether other units can be converted to `unit`."""
     return factor(unit, unit) is not None

@@ -291,7 +291,12 @@ def _guesses(trees: pd.DataFrame, surveys: Surveys, design: Design, threshold: f
     ]
     if bare:
         guesses.append(f"A bare number is metric: {listing(bare)}.")
-    told = design.plot_radii or trees.attrs.get("threshold") or "lower_cm" in trees
+    told = (
+        design.plot_radii
+        or trees.attrs.get("threshold")
+        or "stated_threshold" in trees.attrs
+        or "lower_cm" in trees
+    )
     if threshold is None and not told:
         guesses.append(
             f"The smallest diameter that counts is taken from the trees. If it differs, give {called('threshold')}."

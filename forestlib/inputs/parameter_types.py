@@ -97,7 +97,9 @@ def _single(name: str, kind: str, value: object, unit: str, blank: bool) -> Any:
     wanted = _WANTED[kind]
     if kind == "float" and units.is_readable(unit):
         wanted = f"a number in digits, and its unit after it unless that is {unit}"
-    raise InputError(f"{name} is {value!r:.80}, which is not of its type, {kind}. Give {wanted}.")
+    raise InputError(
+        f"{name} is {value!r:.80}, which is not {_WANTED[kind].partition(',')[0]}. Give {wanted}."
+    )
 
 
 def split_list(name: str, text: str) -> list[str]:

@@ -16,8 +16,10 @@ from forestlib import checks
 from forestlib.checks import InputError
 from forestlib.inputs.parameter_types import choices, read_value, split_list
 from forestlib.tables.encodings import FilePath, read_text
-from forestlib.units import Quantity
+from forestlib.units import CURRENCY, Quantity
 from forestlib.wording import called
+
+_PRICE = re.compile(rf"(?i)[€$£¥]?\s*\d(.*(/| per ).*|[\d.,]*\s*([€$£¥]|{CURRENCY})?)")
 
 
 @dataclass(frozen=True)
@@ -52,11 +54,11 @@ class Parameter:
     def names_file(self, value: object) -> bool:
         """Whether `value`, as `resolve` gives it, is a path, and not a number or word that the type allows too.
 
-        A number with a unit per something, such as "400 $/MBF", stays text for the chapter to read.
+        A price with its currency or unit, such as "$400" or "400 $/MBF", stays text for the chapter to read.
         """
         if not self.is_path or not isinstance(value, str) or value in self.choices:
             return False
-        is_rate = "float" in self.kind and re.fullmatch(r"[€$£]?\s*\d.*(/| per ).*", value)
+        is_rate = "float" in self.kind and _PRICE.fullmatch(value)
         return not is_rate or Path(value).exists() or bool(re.search(r"\.[a-z]{3,4}$", value))
 
     def read(self, value: object, name: str = "") -> Any:

@@ -16,6 +16,7 @@ from forestlib.inputs.price_units import BOARDS, MEASURES, PRICE, Selling, measu
 from forestlib.species import Species, identify, species_key
 from forestlib.tables.encodings import FilePath
 from forestlib.tables.numbers import read_number
+from forestlib.tables.quantities import plain_dollars
 from forestlib.tables.reader import read_table
 from forestlib.tables.table import Table
 from forestlib.tables.words import key, split_unit, words
@@ -39,7 +40,9 @@ _PRICED = re.compile(rf"(?i)[€$£¥/]|\b(per|{PRICE}|{CURRENCY})\b")
 _FELLED = re.compile(
     r"\b(delivered|(saw)?mill|road ?side|gate|frei (wald\w*|werk)|bord de route|cargadero)\b"
 )
-_QUOTED = re.compile(r"[€$£¥]?\s*(-?\d[\d.,]*)\s*((?:[\w$€£¥ ]*(?:/|\bper\b)[\w .()]+)?)")
+_QUOTED = re.compile(
+    rf"(?i)[€$£¥]?\s*(-?\d[\d.,]*)\s*(?:((?:[\w$€£¥ ]*(?:/|\bper\b)[\w .()]+)?)|[€$£¥]|{CURRENCY})"
+)
 _PRICE_AND_UNIT = r"^(.*?)\s*((?:/|\bper\b)\s*[^\W\d]{2,}.*|/m[3³]|/t|)$"
 
 
@@ -64,6 +67,8 @@ class PriceList:
     """Whether their header says that they are for logs at the road or the mill, and so no stumpage."""
     weights: Mapping[str, Floats] | None = None
     """For each price of each curve that was by weight, the tonnes that a m³ was taken to weigh; else NaN."""
+    measure: str = "m3"
+    """The one of `MEASURES` in which most of the prices were given."""
 
     def names(self, species: str) -> bool:
         """Whether the list has prices of its own for `species`."""
@@ -109,11 +114,11 @@ def one_price(
     name, unit = "pulp_price" if product else "prices", ""
     place, written = f"{name} is {price!r}, which", str(price)
     if isinstance(price, str):
-        quoted = _QUOTED.fullmatch(price.strip())
+        quoted = _QUOTED.fullmatch(plain_dollars(price.strip()))
         number = quoted and read_number(quoted[1])
         if not quoted or not number or number.readings[1:]:
             raise InputError(f"{place} is unclear as a price. Write it as 1200, as 1.2 or as 20 $/cord.")
-        price, unit = number.readings[0], quoted[2]
+        price, unit = number.readings[0], quoted[2] or ""
     amount = checks.single(name, (checks.finite if product else checks.positive)(name, price))
     selling = Selling(units, log_rule, price_unit, currency)
     measure = selling.measure(unit, place, product)
@@ -125,8 +130,9 @@ def one_price(
     weights = (
         {EVERY: np.array([price_units.weight_of(measure, None)])} if MEASURES[measure].by_weight else None
     )
+    boards = measure in (BOARDS, "bf")
     return PriceList(
-        curves, notes=notes, boards=measure in (BOARDS, "bf"), names_unit=bool(unit), weights=weights
+        curves, notes=notes, boards=boards, names_unit=bool(unit), weights=weights, measure=measure
     )
 
 
@@ -192,7 +198,7 @@ def _bare_numbers(table: Table, roles: dict[str, str], texts: list[str]) -> Tabl
         roles["unit"] = f"unit of {roles['price']}"
         table = table.with_columns({roles["price"]: parts[0], roles["unit"]: parts[1]})
     numbers = table.cells.drop(columns=texts)
-    numbers = numbers.replace(r"^\$\s*(\d+),(\d{3})\b", r"\1\2", regex=True)  # dollars have a decimal point
+    numbers = numbers.map(plain_dollars)
     numbers = numbers.replace(r"^[€$£¥]\s*|\s*([€$£¥]|kr|EUR|USD)$", "", regex=True)
     return table.with_columns(dict(numbers.items()))
 
@@ -390,4 +396,4 @@ def _curves(rows: pd.DataFrame) -> PriceList:
         if part["weight"].notna().any():
             weights[species] = part["weight"].to_numpy(dtype=float)
     steps, boards = bool(rows["step"].any()), bool(rows["boards"].any())
-    return PriceList(curves, steps, boards=boards, weights=weights or None)
+    return PriceList(curves, steps, boards=boards, weights=weights or None, measure=rows["measure"].mode()[0])

@@ -149,6 +149,7 @@ def link_surveys(
         rows["weight"] *= _of_forest(rows, visits, notes)
     least = check_radii(plot_radii)[0][0] if plot_radii else trees.attrs.get("threshold", 0)
     unit = INCH if trees.attrs.get("unit") in INCHES else 1.0
+    threshold = trees.attrs.get("stated_threshold") if threshold is None else threshold
     threshold = _like_with_like(rows, visits, threshold, least, unit, speed, notes)
     shown_threshold = show("size", threshold)
     if "lower_cm" in rows:

@@ -15,6 +15,11 @@ _QUANTITY = re.compile(
 )
 
 
+def plain_dollars(text: str) -> str:
+    """`text` without the comma of `$1,200`. Dollars have a decimal point, so that comma marks thousands."""
+    return re.sub(r"^(\$\s*[1-9]\d{0,2}),(\d{3})\b", r"\1\2", text)
+
+
 def typed_number(name: str, value: object) -> float | None:
     """`value` as a number, if it is one without a unit."""
     if isinstance(value, Real) and not isinstance(value, bool):
@@ -39,11 +44,11 @@ def typed_quantity(name: str, value: object, unit: str) -> float | None:
     """`value` as a number of `unit`, or None. It is a `Quantity` if it was given with a unit."""
     if (bare := typed_number(name, value)) is not None or not isinstance(value, str):
         return bare
-    match = _QUANTITY.fullmatch(re.sub(r"^([€$£¥])\s*([\d.,]+)", r"\2 \1", value.strip()))
+    match = _QUANTITY.fullmatch(re.sub(r"^([€$£¥])\s*([\d.,]+)", r"\2 \1", plain_dollars(value.strip())))
     if not match or (number := typed_number(name, match[1])) is None:
         return None
     number /= int(match[2] or 1)
-    if not match[3]:
+    if not match[3] or units.is_money(match[3]) and units.is_money(unit.partition("/")[0]):  # $400
         return number
     if not units.is_readable(unit):
         return None

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -228,4 +228,13 @@ def _table(sheet: Sheet, header: int, totals: bool) -> Table:
             columns[column or f"column {i + 1}"] = values
     frame = pd.DataFrame(columns, index=pd.Index(rows[keep], name="row"), dtype=object)
     margin = tuple(" ".join(filter(None, row)) for row in (*sheet.cells[:header], *body[remarks]) if any(row))
-    return Table(name, frame, tuple(notes), sheet.separator, sheet.title, sheet.others, margin)
+    return Table(
+        name, frame, tuple(notes), sheet.separator, sheet.title, sheet.others, margin, _facts(sheet, header)
+    )
+
+
+def _facts(sheet: Sheet, header: int) -> tuple[tuple[str, str], ...]:
+    pairs = (pair for row in sheet.cells[:header] for pair in pairwise(filter(None, row)))
+    return tuple(
+        (label.rstrip(": "), text) for label, text in pairs if read_number(text) and not read_number(label)
+    )

@@ -34,6 +34,8 @@ class Table:
     other_sheets: tuple[str, ...] = ()
     margin: tuple[str, ...] = ()
     """The titles above the header, and the remarks that were left out."""
+    facts: tuple[tuple[str, str], ...] = ()
+    """Each label above the header that has a number in the next cell, with that number."""
 
     def with_columns(self, columns: Mapping[str, ArrayLike]) -> "Table":
         """The table with these `columns` added or replaced."""

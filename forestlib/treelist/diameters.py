@@ -95,7 +95,7 @@ class Diameters:
         self.table.check(self.column, (lower >= 0) & ~(upper < lower), problem)
         if (single := upper == lower).all():  # each is a midpoint
             half = float(min(np.diff(np.unique(lower)), default=0.1)) / 2
-            return np.maximum(lower - half, 0), np.add(lower, half)
+            return np.maximum(lower - half, 0), lower + half
         closed = np.isfinite(upper) & ~single
         if not closed.any():
             raise InputError(f"{self.table.name} has only an open class. Give classes with both edges.")
@@ -107,7 +107,8 @@ class Diameters:
         last = np.argmax(np.where(closed, upper, 0))
         upper = np.where(closed, upper, lower + upper[last] - lower[last])
         # A class of one diameter, such as 36-36, is a millimetre wide.
-        return np.where(single, lower - 0.05, lower), np.round(np.where(single, lower + 0.05, upper), 9)
+        upper = np.where(single, lower + 0.05, upper).round(9)
+        return np.where(single, lower - 0.05, lower), upper
 
     def report(self) -> None:
         """Say in which unit the column was read, or ask."""

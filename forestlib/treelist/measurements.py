@@ -64,7 +64,7 @@ def read_amounts(draft: Draft) -> Draft:
 
 
 def read_design(draft: Draft) -> Draft:
-    """Add each row's `plot_area` (ha) and `basal_area_factor` (m²/ha). Beside inches, a bare one may be a US one."""
+    """Add each row's `plot_area` (ha), `basal_area_factor` (m²/ha) and `threshold` (cm)."""
     layout, inches, result = draft.layout, draft.sizes.unit in INCHES, {}
     if layout.roles.get("plot_area", [])[1:]:
         result["plot_area"] = _rectangles(layout, inches)
@@ -74,6 +74,9 @@ def read_design(draft: Draft) -> Draft:
         result["plot_area"] = np.pi * _metres(layout, "plot_radius", inches) ** 2 / 1e4
     if "basal_area_factor" in layout:
         result["basal_area_factor"] = _prisms(layout, draft.sizes.unit)
+    if "threshold" in layout:
+        unit = unit_of(layout.spelt("threshold"), "length") or draft.sizes.unit or "cm"
+        result["threshold"] = _amounts(layout, "threshold", unit) * CENTIMETRES[unit]
     return replace(draft, rows=draft.rows.assign(**result))
 
 

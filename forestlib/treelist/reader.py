@@ -177,6 +177,8 @@ def _tidy(draft: Draft) -> pd.DataFrame:
         "unit_assumed": not draft.sizes.unit,
         "named": tuple(role for role in sorted(layout.named) if role in layout),
     }
+    if "threshold" in draft.rows and draft.rows["threshold"].notna().any():
+        trees.attrs["stated_threshold"] = round(float(draft.rows["threshold"].max()), 9)
     if "accounted" in draft.rows:
         trees.attrs["lists_deaths"] = True
     if layout.dialect:

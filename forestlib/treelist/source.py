@@ -27,6 +27,9 @@ SIDE_TABLES = {
     "apparentindividual": ("perplotperyear", "mappingandtagging"),
     "TREE": ("PLOT", "COND"),
 }
+# The roles that a title block may give, each with those that would make it needless.
+_DESIGNS = ("plot_area", "plot_radius", "basal_area_factor", "stems_per_ha", "stems_per_acre")
+_FACTS = dict.fromkeys(_DESIGNS[:3], _DESIGNS) | {"threshold": (), "stand_area": (), "year": ("survey",)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +58,7 @@ class Source:
 
     def other_tables(self) -> Iterator[Table]:
         """The tables on the workbook's other sheets."""
-        return read_others(str(self.path), self.table, vocabulary.known)
+        return map(_with_facts, read_others(str(self.path), self.table, vocabulary.known))
 
 
 def side_files(path: Path) -> dict[str, Path]:
@@ -94,10 +97,28 @@ def open_source(path: FilePath | pd.DataFrame, options: Options) -> Source:
         needs=is_diameter,
         first=list(SIDE_TABLES),
     )
-    source = Source(table, Path(path).expanduser(), options)
+    source = Source(_with_facts(table), Path(path).expanduser(), options)
     if options.sheet not in (None, EVERY) or not table.other_sheets or recognise(table):
         return source
     return _choose_sheet(source, is_diameter)
+
+
+def _with_facts(table: Table) -> Table:
+    """`table` with a column for what its title block says of all rows, as in `Plot area (m²) | 500`.
+
+    A size counts only with its unit, and nothing counts that a column says already.
+    """
+
+    def has(roles: tuple[str, ...]) -> bool:
+        return any(vocabulary.rank(role, header) is not None for role in roles for header in table.cells)
+
+    columns = {}
+    for label, value in table.facts:
+        for role, rivals in _FACTS.items():
+            stated = role == "year" or split_unit(label)[1] and not vocabulary.strange_unit(role, label)
+            if vocabulary.rank(role, label) == 0 and stated and not has((role, *rivals)):
+                columns[label] = [value] * len(table.cells)
+    return table.with_columns(columns)
 
 
 def _choose_sheet(source: Source, is_diameter: Callable[[str], bool]) -> Source:

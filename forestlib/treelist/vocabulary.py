@@ -98,6 +98,7 @@ NAMES = {
         f"(plot(area|size)|flachengro(ss|s)e)(in)?({_AREA})?",
         "(area|flache|superficie)(in)?(ha|hectares|ac|acres?)",
     ],
+    "threshold": ["(smallestdbh|(dbh|cal+iper)threshold|kluppschwelle)(mm|cm|in)?"],
     "lower": [_EDGE.format("lower|from|min(imum)?|von|desde"), _EDGE.format("over|ab")],
     "upper": [_EDGE.format("upper|(up)?to|max(imum)?|bis|hasta")],
 }
