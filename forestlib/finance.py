@@ -1,4 +1,4 @@
-"""Discounting. Interest is an annual fraction, compounded yearly; arguments broadcast."""
+"""Discounting. `interest` is the discount rate: an annual fraction, compounded yearly; arguments broadcast."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ def discount_factor(interest: ArrayLike, years: ArrayLike) -> Floats:
 def annuity_value(income: ArrayLike, interest: ArrayLike, step: float, horizon: float) -> Floats:
     """Present value of `income` (€/ha) received now and every `step` years before `horizon`.
 
-    At zero interest this is the plain sum.
+    At a rate of zero this is the plain sum.
     """
     count = checks.periods("horizon", horizon, step)
     amount, rate = checks.finite("income", income), checks.interest("interest", interest)

@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult, linprog
 
 from forestlib.checks import BuildError, Floats
 
-Rules = tuple[Any, Floats]  # a dense or sparse matrix, and one limit for each of its rows
+LinearConstraints = tuple[Any, Floats]  # a dense or sparse matrix, and one limit for each of its rows
 
 _LARGEST_GAIN = 2.0**10  # after scaling; heavily discounted gains then stay above the solver's tolerance
 _USUAL_SIZE = 2.0**7
@@ -28,14 +28,14 @@ class Optimum(NamedTuple):
 
 def maximise(
     gain: Floats,
-    at_most: Rules | None = None,
-    exactly: Rules | None = None,
+    at_most: LinearConstraints | None = None,
+    exactly: LinearConstraints | None = None,
     *,
     size: float = _USUAL_SIZE,
     presolve: bool = True,
     interior: bool = False,
 ) -> Optimum | None:
-    """The x ≥ 0 with the largest `gain`·x that obeys the rules, or None if it is proven that none does.
+    """The x ≥ 0 with the largest `gain`·x that meets the constraints, or None if it is proven that none does.
 
     `size` is roughly how large the entries of x are. A limit of `at_most` may be infinite. `interior` tries
     the interior-point method before the simplex, which pays on large programmes. Raises
@@ -45,9 +45,9 @@ def maximise(
     money = (abs(gain).max() or 1) / _LARGEST_GAIN
     problem: dict[str, Any] = {}
     norms = {}
-    for kind, rules in ("ub", at_most), ("eq", exactly):
-        if rules is not None:
-            matrix = sparse.coo_array(rules[0], dtype=float)
+    for kind, constraints in ("ub", at_most), ("eq", exactly):
+        if constraints is not None:
+            matrix = sparse.coo_array(constraints[0], dtype=float)
             matrix.eliminate_zeros()
             # HiGHS drops tiny coefficients and refuses huge ones, so each row is centred between its extremes.
             largest, least = np.zeros(matrix.shape[0]), np.full(matrix.shape[0], np.finfo(float).max)
@@ -55,7 +55,7 @@ def maximise(
             np.minimum.at(least, matrix.row, abs(matrix.data))
             norms[kind] = _power_of_two(np.sqrt(largest) * np.sqrt(np.maximum(least, 1e-16 * largest)))
             matrix.data = matrix.data / norms[kind][matrix.row]
-            limits = np.minimum(rules[1] / norms[kind] / unit, 1e30)  # HiGHS reads 1e30 as no limit
+            limits = np.minimum(constraints[1] / norms[kind] / unit, 1e30)  # HiGHS reads 1e30 as no limit
             problem |= {f"A_{kind}": matrix, f"b_{kind}": limits}
 
     attempts = [("highs-ds", presolve), ("highs-ipm", True)]

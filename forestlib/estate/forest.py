@@ -49,6 +49,12 @@ class YieldTable:
         problem = "but a whole tree is more than its timber. Give a factor of 1 or more, such as 1.45."
         checks.require("expansion", self.expansion, self.expansion >= 1, problem)
 
+    @property
+    def last_growth(self) -> float:
+        """The age (years) after which the table shows no more growth. Rows that only repeat add nothing."""
+        changes = np.diff([self.volumes, self.diameters], prepend=0).any(axis=0) | (self.thinnings > 0)
+        return float(self.ages[changes].max(initial=0))
+
     def interpolate(self, values: Floats, ages: Floats) -> Floats:
         """One of the table's series at other `ages`."""
         return np.interp(ages, np.append(0, self.ages), np.append(0, values))

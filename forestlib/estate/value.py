@@ -1,6 +1,6 @@
 """What land and timber are worth, and when to fell: equations 19 to 23 of Rohner & Böswald (2001).
 
-The bookkeeping is the paper's. A rotation lasts a whole number of steps and has no spread. In its step k a
+The timing is the paper's. A rotation lasts a whole number of steps and has no spread. In its step k a
 stand grows into class k and yields the thinning that leads there. In its last step it is also felled, at the
 volume and diameter of that class's mean age. A step's revenue arrives in equal annual parts. With a one-year
 step these roundings all but vanish.
@@ -69,7 +69,7 @@ class ForestValue(Result):
 class OptimalRotation(Result):
     """The rotation `age` (years) that gives each stand type its highest land `rent` (€/ha a year).
 
-    `rents` has the rent at each of the candidate `ages`. Land is worth its rent divided by the interest.
+    `rents` has the rent at each of the candidate `ages`. Land is worth its rent divided by the discount rate.
     """
 
     labels: list[str]
@@ -120,7 +120,7 @@ def land_rents(thinning: Floats, felling: Floats, cost: Floats, interest: float,
     """The land rent (€/ha a year; equations 19 to 21) of felling in each class, which is the last axis.
 
     `thinning` and `felling` are the revenues (€/ha) in each step of a stand's life; `cost` is regeneration.
-    The rent is the annuity that equals one rotation's present value. At zero interest, where Faustmann's
+    The rent is the annuity that equals one rotation's present value. At a rate of zero, where Faustmann's
     value is infinite, that is the mean annual income.
     """
     weights = _weights(interest, step, thinning.shape[-1])
@@ -133,7 +133,8 @@ def forest_value(
 ) -> ForestValue:
     """Land expectation value, land rent and the value of immature timber (equations 19 to 23).
 
-    A stand that has reached its rotation age is worth its timber today. `interest` must be positive.
+    As in the paper, a stand is dated at the upper edge of its class, so its revenues come half a step early on
+    average. One that has reached its rotation age is worth its timber today. `interest` must be positive.
     """
     rate = _positive_rate(interest)
     classes, areas, stocking = estate.inventory(step)
@@ -156,7 +157,7 @@ def optimal_rotation(
     """The rotation with the highest land value, found by trying every multiple of `step`.
 
     The owner is paid `carbon_price` (€/t CO₂) for each tonne that the trees take up, and repays it when they
-    are cut. At zero interest the two cancel, and the best rotation has the highest mean annual income.
+    are cut. At a rate of zero the two cancel, and the best rotation has the highest mean annual income.
     """
     rate = checks.single("interest", checks.interest("interest", interest))
     price = checks.single("carbon_price", checks.non_negative("carbon_price", carbon_price))
@@ -164,11 +165,11 @@ def optimal_rotation(
     growth = Growth.of(estate.stands, classes)
     rents = _timber_rents(estate, growth, rate, step) + rate * price * _mean_stocks(growth, rate, step)
     age, rent = classes.edges[rents.argmax(axis=1) + 1], rents.max(axis=1)
-    table_ends = np.array([stand.yields.ages[-1] for stand in estate.stands])
+    table_ends = np.array([stand.yields.last_growth for stand in estate.stands])
     cautions = {
         "The best age is the oldest allowed, so waiting longer may pay more": age == classes.max_age,
         "The best age is at or beyond the end of the yield table, where growth stops": age >= table_ends,
-        "No rotation repays its costs, so the best age only loses least": rent < 0,
+        "No rotation repays its costs, so the best age is the one with the smallest loss": rent < 0,
     }
     labels = np.array(estate.labels)
     notes = tuple(f"{text}: {', '.join(labels[which])}." for text, which in cautions.items() if which.any())

@@ -1,6 +1,6 @@
 """A stand in which larger trees slow the smaller ones (Lohmander 2024, equations 34 to 42).
 
-The model has no clock: its unit of time is that in which a very small tree, free of competition,
+The model has no time scale: its unit of time is that in which a very small tree, free of competition,
 would grow through one class.
 """
 
@@ -49,8 +49,8 @@ def fill_classes(
 
     `free` is each class's growth share without competition, and `suppression` the change in it
     under the whole stand. A class feels only the trees above it, so the classes can be filled
-    from the largest down; one root then finds the top class that gives the right total. Plain
-    floats make this several times faster than arrays of a few entries would.
+    from the largest down; one root then finds the top class that gives the right total. A fit spends its
+    time here, and plain floats and comparisons are several times faster than small arrays, `min` and `max`.
     """
     lower = list(zip(free, cut, areas, strict=True))[-2::-1]
     stems: list[float] = []
@@ -59,8 +59,10 @@ def fill_classes(
         stems[:] = [math.exp(log_top)]
         total, flow = stems[0] * areas[-1], stems[0] * max(free[-1] + cut[-1], STALLED)
         for growth, harvest, area in lower:
-            count = flow / max(growth + suppression * min(total, 1.0) ** exponent, STALLED)
-            count = min(count, 1e100)
+            speed = growth + (suppression * total**exponent if total < 1 else suppression)
+            count = flow / (speed if speed > STALLED else STALLED)
+            if count > 1e100:
+                count = 1e100
             stems.append(count)
             total += count * area
             flow += count * harvest
@@ -124,8 +126,8 @@ class CompetitionModel(Result):
 
     def growth_shares(self, stems: ArrayLike) -> Floats:
         """The share of each class that moves up in a unit of time. The formula can go below zero."""
-        crowding = self.competition * self.larger_basal_area(stems) ** self.exponent
-        return 1 + self.size_effect * self.diameters + crowding
+        suppression = self.competition * self.larger_basal_area(stems) ** self.exponent
+        return 1 + self.size_effect * self.diameters + suppression
 
     def equilibrium(self, basal_area: float) -> Floats:
         """The stems/ha of the stand of `basal_area` (m²/ha) in which every class gains what it loses."""
@@ -173,7 +175,7 @@ class CompetitionModel(Result):
         """The growth curve of a tree that lives its whole life among `stems`.
 
         A distribution shows how growth varies but not how fast it is, so `free_growth` sets the
-        clock: the increment (cm/year) of a very small tree without competition.
+        time scale: the increment (cm/year) of a very small tree without competition.
         """
         speed = checks.single("free_growth", checks.positive("free_growth", free_growth))
         shares = self.growth_shares(stems)

@@ -171,8 +171,8 @@ def fit_competition(
     values, converged, steps = ranked[0], True, checks.whole("max_steps", max_steps, 1)
     if free.any():
         best = ranked[: checks.whole("starts", starts, 1)]
-        scouts = [descend(start, 1e-2, min(steps, 8)) for start in best]
-        _, _, promising = min(scouts, key=lambda scout: scout[0])
+        rough_fits = [descend(start, 1e-2, min(steps, 8)) for start in best]
+        _, _, promising = min(rough_fits, key=lambda rough: rough[0])
         _, converged, values = descend(promising, 1e-13, steps)
     at_low, at_high = free & (values - low < 1e-6 * unit), free & (high - values < 1e-6 * unit)
     values = np.where(at_low, low, np.where(at_high, high, values))

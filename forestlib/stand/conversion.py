@@ -1,4 +1,4 @@
-"""The best plan from a real stand to the stable one, with the limits eased only where no plan exists."""
+"""The best plan from a real stand to the stable one, with the constraints relaxed only where no plan exists."""
 
 import bisect
 import functools
@@ -22,7 +22,7 @@ LONGEST = 300  # years
 
 @dataclass(frozen=True, eq=False)
 class Conversion(Result):
-    """A plan from today's stand. `notes` says which of the requested limits had to give."""
+    """A plan from today's stand. `notes` says which constraints had to be relaxed."""
 
     plan: HarvestPlan
     arrives: bool
@@ -83,7 +83,7 @@ def convert_stand(
         except InfeasibleError:
             return None
         except BuildError:
-            if share == 0:  # nothing is left to ease
+            if share == 0:  # nothing is left to relax
                 raise
             undecided.append(share)
             return None
@@ -124,6 +124,6 @@ def convert_stand(
         )
     if undecided:
         notes.append(
-            "The solver could not decide some stricter limits, so a plan within them may exist after all."
+            "The solver could not decide some stricter constraints, so a plan that meets them may exist after all."
         )
     return Conversion(plan, not free, tuple(notes))

@@ -21,7 +21,7 @@ EMPTY = 1e-9  # stems/ha below which the solver's rounding is all that is left o
 
 @dataclass(frozen=True, eq=False)
 class ShadowPrices:
-    """What the constraints cost: the net present value (€/ha) gained by easing each by one unit."""
+    """What the constraints cost: the net present value (€/ha) gained by relaxing each by one unit."""
 
     min_basal_area: Floats
     """Per m²/ha less that must stand after each cut."""

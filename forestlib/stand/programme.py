@@ -58,7 +58,7 @@ class Programme:
             if self.areas @ most < floor:
                 return InfeasibleError(
                     f"even with no felling the stand has only {self.areas @ most:.4g} m²/ha in year "
-                    f"{cut * step:g} after natural deaths, below the minimum basal area of {floor:.4g} m²/ha",
+                    f"{cut * step:g} after natural mortality, below the minimum basal area of {floor:.4g} m²/ha",
                     "Lower min_basal_area, for the first cuts or for all.",
                 )
             grown = self.matrix @ most

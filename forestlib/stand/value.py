@@ -49,16 +49,16 @@ class SustainableValue(Result):
 
     @property
     def rho_pv(self) -> Floats:
-        """The perpetual value as a multiple of the standing value. Raises `InputError` at zero interest."""
+        """The perpetual value as a multiple of the standing value. Raises `InputError` at a discount rate of zero."""
         return finance.perpetual_value(self.state.harvest_rate, self.interest, self.state.model.step)
 
     @property
     def perpetual_value(self) -> Floats:
-        """Present value (€/ha) of the cuts for ever. Raises `InputError` at zero interest."""
+        """Present value (€/ha) of the cuts for ever. Raises `InputError` at a discount rate of zero."""
         return self.rho_pv * self.standing_value
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a scenario. The perpetual values are left out if an interest rate is zero."""
+        """One row a scenario. The perpetual values are left out if a discount rate is zero."""
         names = ["interest", "standing_value", "npv", "rho_npv"]
         if np.all(self.interest > 0):
             names += ["perpetual_value", "rho_pv"]

@@ -65,7 +65,7 @@ def test_wheel_runs_every_command_and_builds_its_own_book(programs, tmp_path):
     forestlib("init", "mine")
     chapter = tmp_path / "mine/notebooks/stable_harvest.ipynb"
     chapter.write_text(
-        chapter.read_text("utf-8").replace("# The sustainable harvest", "# Edited here"), "utf-8"
+        chapter.read_text("utf-8").replace("# Sustained yield from a matrix model", "# Edited here"), "utf-8"
     )
     forestlib("build", cwd=tmp_path / "mine")
     assert "Edited here" in (tmp_path / "mine/_build/html/notebooks/stable_harvest.html").read_text("utf-8")

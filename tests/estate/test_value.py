@@ -134,3 +134,10 @@ def test_the_cost_of_a_tonne_is_the_price_that_breaks_even():
 def test_bad_arguments_are_explained(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_an_optimum_where_the_rows_of_a_table_begin_to_repeat_is_reported():
+    # Spruce has a row for 130 years, which only repeats that for 120.
+    best = optimal_rotation(GERMANY, 0.02)
+    assert GERMANY.stands[0].yields.last_growth == best.age[0] == 120
+    assert "end of the yield table, where growth stops: spruce, broadleaf_short." in str(best)
