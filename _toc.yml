@@ -18,9 +18,10 @@ parts:
       - file: notebooks/your_stand
       - file: notebooks/mixed_stand
       - file: notebooks/harvest_plan
-  - caption: Three decisions
+  - caption: Decisions
     numbered: 1
     chapters:
+      - file: notebooks/optimal_rotation
       - file: notebooks/cover_or_clearfell
       - file: notebooks/harvest_schedule
       - file: notebooks/harvest_risk

@@ -21,7 +21,7 @@ YEARS = (1990, 1999, 2010, 2020)
 def simulated_plot(seed: int = 0, plot_area: float = PLOT_AREA, variation: float = 0.14) -> pd.DataFrame:
     """Four surveys of a plot, in the form that `read_trees` gives.
 
-    Trees follow `CURVE`, each at its own pace, whose relative standard deviation is `variation`. They die
+    Trees follow `CURVE`, each with its own growth multiplier, whose relative standard deviation is `variation`. They die
     at the rates `MORTALITY` and grow in at the rate `INGROWTH`. Each survey measures them to 0.1 cm and
     then fells some. The plot starts with too many middle-sized trees, so it is not stable.
     """
@@ -34,7 +34,7 @@ def simulated_plot(seed: int = 0, plot_area: float = PLOT_AREA, variation: float
     counts = random.poisson(plot_area * stable * np.interp(CLASSES.midpoints, [3, 21, 45], [0.4, 1.6, 0.6]))
     lower = np.repeat(CLASSES.edges, counts)
     age = CURVE.age(random.uniform(lower, np.minimum(lower + CLASSES.width, 0.98 * CURVE.asymptote)))
-    tree, pace = np.arange(len(age)), random.gamma(variation**-2, variation**2, len(age))
+    tree, vigour = np.arange(len(age)), random.gamma(variation**-2, variation**2, len(age))
     numbered, surveys = len(tree), []
     for year, wait in zip(YEARS, np.diff(YEARS, append=YEARS[-1]), strict=True):
         size = np.maximum(CURVE(age).round(1), 0.1)
@@ -44,8 +44,8 @@ def simulated_plot(seed: int = 0, plot_area: float = PLOT_AREA, variation: float
         stays = ~removed & (random.random(len(age)) < (1 - MORTALITY[CLASSES.classify(size)]) ** (wait / 10))
         new = random.poisson(INGROWTH * plot_area * wait / 10)
         tree = np.append(tree[stays], numbered + np.arange(new))
-        age = np.append((age + pace * wait)[stays], random.uniform(0, wait, new))
-        pace = np.append(pace[stays], random.gamma(variation**-2, variation**2, new))
+        age = np.append((age + vigour * wait)[stays], random.uniform(0, wait, new))
+        vigour = np.append(vigour[stays], random.gamma(variation**-2, variation**2, new))
         numbered += new
     plot = pd.concat(surveys, ignore_index=True).astype({"tree": str}).assign(plot_area=plot_area)
     return plot.set_axis(pd.RangeIndex(2, len(plot) + 2, name="row"))
@@ -62,8 +62,8 @@ def mixed_plots(
 ) -> pd.DataFrame:
     """Plots of a mixed forest, surveyed once a step from 2010, in the form that `read_trees` gives.
 
-    Single trees grow, die and arrive at the rates of `model`, by default the Norwegian one; each grows at
-    its own pace. The plots start as `stems`, by default the example stand, times factors that are spread
+    Single trees grow, die and arrive at the rates of `model`, by default the Norwegian one; each has its
+    own growth multiplier. The plots start as `stems`, by default the example stand, times factors that are spread
     evenly over `densities`. One tree in five has its height measured.
     """
     model = model or bollandsas2008.model()
@@ -76,7 +76,7 @@ def mixed_plots(
     counts = random.poisson(plot_area * factors[:, None, None] * stems)
     plot, kind, place = np.unravel_index(np.repeat(np.arange(counts.size), counts.ravel()), counts.shape)
     size = classes.edges[place] + classes.width * random.random(len(place))
-    tree, pace, tables = np.arange(len(size)), random.gamma(10, 0.1, len(size)), []
+    tree, vigour, tables = np.arange(len(size)), random.gamma(10, 0.1, len(size)), []
     numbered = len(tree)
     for survey in range(checks.whole("surveys", surveys, 1, 100)):
         height = bollandsas2008.example_heights(size) * random.normal(1, 0.07, len(size))
@@ -92,10 +92,10 @@ def mixed_plots(
         where, which = np.unravel_index(np.repeat(np.arange(new.size), new.ravel()), new.shape)
         living = (1 - model.mortality(kind, *near)) * model.dynamics.spared(near.ba)
         lives = random.random(len(size)) < living
-        grown = size + pace * model.increment(kind, *near) * random.gamma(20, 0.05, len(size))
+        grown = size + vigour * model.increment(kind, *near) * random.gamma(20, 0.05, len(size))
         size = np.append(grown[lives], classes.start + random.random(len(where)))
         plot, kind = np.append(plot[lives], where), np.append(kind[lives], which)
         tree, numbered = np.append(tree[lives], numbered + np.arange(len(where))), numbered + len(where)
-        pace = np.append(pace[lives], random.gamma(10, 0.1, len(where)))
+        vigour = np.append(vigour[lives], random.gamma(10, 0.1, len(where)))
     rows = pd.concat(tables).sort_values(["plot", "tree", "year"]).astype({"plot": str, "tree": str})
     return rows.assign(plot_area=plot_area).set_axis(pd.RangeIndex(2, len(rows) + 2, name="row"))

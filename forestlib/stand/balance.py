@@ -44,6 +44,13 @@ def solve(
     return surplus, stems
 
 
+def area_per_recruit(transitions: Floats, areas: Floats, surplus: float) -> float:
+    """G/R of the one stable stand whose μ is `surplus`."""
+    leaving = np.append(transitions, 0.0)
+    entering = np.append(1.0, transitions)
+    return float(areas @ np.cumprod(entering / (surplus + leaving)))
+
+
 def _tabulated(newton: Callable[..., Floats], low: float, high: float) -> Callable[..., Floats]:
     """A quicker `newton` for targets from `low` to `high`: a cubic spline through solved ones."""
     from scipy.interpolate import CubicSpline

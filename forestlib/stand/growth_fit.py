@@ -57,8 +57,8 @@ class GrowthData:
         scale = np.sqrt(total[used] / total.sum() / (years if before.any() else 1))
 
         def residuals(logs: Floats) -> Floats:
-            asymptote, pace, shape = np.exp(logs)  # the pace, a·b, is far better determined than b
-            return scale * (_grow(before, years, asymptote, pace / asymptote, shape) - after)
+            asymptote, increment, shape = np.exp(logs)  # a·b (cm a year) is far better determined than b
+            return scale * (_grow(before, years, asymptote, increment / asymptote, shape) - after)
 
         largest = self.largest_asymptote / REACH
         low = np.log([max(largest / 4, 1.01 * beyond), speed / 100, SHAPES[0]])
@@ -69,8 +69,8 @@ class GrowthData:
         starts = np.clip(np.log(guesses), low + 1e-6, high - 1e-6)
         fits = [least_squares(residuals, start, bounds=(low, high)) for start in starts]
         best = min(fits, key=lambda fit: fit.cost)
-        asymptote, pace, shape = np.exp(best.x)
-        return Richards(asymptote, pace / asymptote, shape)
+        asymptote, increment, shape = np.exp(best.x)
+        return Richards(asymptote, increment / asymptote, shape)
 
 
 def _grow(before: Floats, years: Floats, asymptote: float, rate: float, shape: float) -> Floats:

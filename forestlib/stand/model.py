@@ -120,7 +120,7 @@ class StableState(Result):
     growth_rate: Floats
     """λ₀, the factor by which every class grows in a step."""
     harvest_rate: Floats
-    """s = 1 − 1/λ₀, the share of every class that can go in each step, deaths included."""
+    """s = 1 − 1/λ₀, the share of every class that can go in each step, mortality included."""
     stems: Floats
     """W₀ (stems/ha); the class is the last axis."""
 
@@ -131,7 +131,7 @@ class StableState(Result):
 
     @property
     def harvest(self) -> Floats:
-        """The stems/ha that the sustainable cut takes from each class, deaths included."""
+        """The stems/ha that the sustainable cut takes from each class, mortality included."""
         return self.stems * np.expand_dims(self.harvest_rate, -1)
 
     @property

@@ -43,7 +43,7 @@ class HarvestPlan(Result):
     stems: Floats
     """Stems/ha before each cut, and at the end."""
     harvest: Floats
-    """Stems/ha removed at each cut, deaths included."""
+    """Stems/ha removed at each cut, mortality included."""
     revenue: Floats
     """The income from each cut (€/ha), not discounted."""
     shadow_prices: ShadowPrices

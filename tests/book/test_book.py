@@ -8,24 +8,45 @@ from collections import Counter
 from itertools import filterfalse
 from pathlib import Path
 
+import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
 
 from forestlib import InputError
 from forestlib.coursework.setting.statements import bound, is_import, statements
+from forestlib.mixed.products import tree_carbon
 from forestlib.papers.ledger import printed
-from forestlib.publish.chapters import contents, load_chapter
+from forestlib.publish.chapters import Chapter, contents, is_parameters, load_chapter
 from forestlib.publish.execute import execute, figures, ledgers, tables
+from forestlib.species import identify
 
 ROOT = Path(__file__).parents[2]
 CHAPTERS = list(contents(ROOT))
 RELEASES = [yaml.safe_load(path.read_text("utf-8")) for path in sorted(ROOT.glob("tests/released/*.yaml"))]
 
 
+NO_DRAWING = """
+import forestlib.display.page, matplotlib.pyplot
+forestlib.display.page._png = lambda figure: matplotlib.pyplot.close(figure) or ("", 0, 0)
+"""
+
+
 @functools.cache
+def executed_twice(name):
+    """The chapter as it ran, and its code cells as they ran again in the same kernel, from the last to the first."""
+    notebook = load_chapter(name, ROOT).notebook()
+    code = [cell.source for cell in notebook.cells if cell.cell_type == "code" and not is_parameters(cell)]
+    again = [nbformat.v4.new_code_cell(source) for source in [NO_DRAWING, *reversed(code)]]
+    notebook.cells += again
+    notebook = execute(Chapter(name, nbformat.writes(notebook)), {})
+    notebook.cells, again = notebook.cells[: -len(again)], notebook.cells[-len(code) :]
+    return notebook, again
+
+
 def executed(name):
-    return execute(load_chapter(name, ROOT), {})
+    return executed_twice(name)[0]
 
 
 def ledger_of(notebook, paper):
@@ -124,6 +145,64 @@ def test_no_cell_hides_an_import(name):
     cells = [cell for cell in load_chapter(name, ROOT).notebook().cells if cell.cell_type == "code"]
     code = [statement for cell in cells for statement in statements(cell.source)]
     assert not bound(filter(is_import, code)) & bound(filterfalse(is_import, code))
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_every_cell_can_be_run_again_after_the_whole_chapter_and_says_the_same(name):
+    def words(cell):
+        return [output.get("data", {}).get("text/plain") for output in cell.outputs]
+
+    notebook, again = executed_twice(name)
+    first = {cell.source: words(cell) for cell in notebook.cells if cell.cell_type == "code"}
+    for cell in again:
+        if "ReservedFigure(" not in cell.source:  # its place waits for a later cell
+            assert words(cell) == first[cell.source], cell.source
+
+
+def table_of(name, table):
+    return pd.read_csv(io.BytesIO(tables(executed(name))[table]), index_col=0)
+
+
+def test_the_rotations_of_chapter_9_are_the_best_by_cash_flows_and_that_of_chapter_12():
+    ages, years = np.arange(20, 150), np.arange(3000)
+    volume = 1000 * (1 - np.exp(-0.025 * np.arange(151))) ** 4
+
+    def value(age, credit):
+        grown = years % age + 1  # the stand's age at the end of each year
+        uptake = credit * np.diff(volume)[grown - 1] * 1.03**0.5  # paid at mid-year
+        sale = (grown == age) * (50 - credit) * volume[age]
+        return (uptake + sale - 1000 * 1.03 * (grown == 1)) @ 1.03 ** -(years + 1.0)
+
+    credit = 20 * 44 / 12 * tree_carbon(1, identify(["Picea abies"])["Picea abies"].density)
+    expected = [ages[np.argmax([value(age, paid) for age in ages])] for paid in (0, credit)]
+    found = table_of("optimal_rotation", "best_rotation")["value"]
+    assert found.index.tolist() == ["maximum_yield", "faustmann", "with_carbon"]
+    assert found.tolist() == pytest.approx([ages[(volume[ages] / ages).argmax()], *expected], abs=0.55)
+    assert found["faustmann"] == pytest.approx(
+        table_of("harvest_risk", "risk")["value"]["rotation"], abs=0.05
+    )
+
+
+def test_the_schedule_is_reconciled_with_the_forest_value_of_chapter_5():
+    values = table_of("harvest_schedule", "value_reconciliation")["value"]
+    in_chapter_5 = table_of("forest_scenarios", "forest_value")["million € Total"].sum()
+    assert values.iloc[0] == pytest.approx(1e6 * in_chapter_5)
+    assert values.iloc[-1] == pytest.approx(table_of("harvest_schedule", "schedule")["present_value"].sum())
+    datings = table_of("harvest_schedule", "value_by_dating")
+    assert datings.loc[20, "lower_edge"] == pytest.approx(values.iloc[1], rel=1e-5)
+    assert datings.loc[1, "upper_edge"] / datings.loc[1, "lower_edge"] == pytest.approx(1.02, abs=0.001)
+
+
+def test_chapter_5_takes_its_lesson_from_a_rotation_inside_the_yield_table():
+    text = said(executed("forest_scenarios"), "whose table runs to")
+    end, usual, at_a_higher_rate, with_carbon = map(int, re.findall(r"(?:runs to|is) (\d+)", text))
+    assert at_a_higher_rate < usual < with_carbon < end
+    assert said(executed("forest_scenarios"), "the search ends").startswith("For spruce")
+
+
+def test_the_cost_of_sustainability_counts_the_floor_too():
+    changes = table_of("optimal_harvest", "plan_variants")
+    assert (changes["no_floor"] > 4 * changes["free_end"]).all()
 
 
 def said(notebook, opening):

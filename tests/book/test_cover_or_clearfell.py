@@ -10,8 +10,10 @@ from IPython.utils.capture import capture_output
 from traitlets.config import Config
 
 import forestlib as fl
+from forestlib.mixed.products import WHOLE_STEM, carbon_per_volume
 from forestlib.publish.chapters import is_parameters, load_chapter
 from forestlib.publish.execute import execute
+from forestlib.species import identify
 
 ROOT = Path(__file__).parents[2]
 PARAMETERS = "site_index = 22\ninterest = 0.02\nregeneration_cost = 300\ncarbon_price = 2"
@@ -94,6 +96,17 @@ def test_a_carbon_price_keeps_more_carbon_and_can_change_the_system(chapter):
     tables = [chapter["compared"][price] for price in (0, 20, 50)]
     assert (np.diff([table["mean_carbon"] for table in tables], axis=0) > 0).all()
     assert [tables[0]["npv"].idxmax(), tables[-1]["npv"].idxmax()] == ["clearfell", "continuous"]
+
+
+def test_the_densest_stand_in_the_text_is_the_highest_point_of_the_figure(chapter):
+    years, areas = chapter["upper"].lines[0].get_data()
+    assert chapter["densest"] == areas[years <= chapter["upper"].get_xlim()[1]].max()
+
+
+def test_a_cubic_metre_holds_the_carbon_of_a_plans_on_the_same_basis(chapter):
+    spruce = identify(["Norway spruce"])["Norway spruce"].density
+    per_stem_volume = (chapter["carbon"] / chapter["volumes"])[0]
+    np.testing.assert_allclose(WHOLE_STEM * per_stem_volume, carbon_per_volume(spruce))
 
 
 def test_no_interest_is_refused_with_a_rate_to_type():

@@ -316,7 +316,7 @@ def test_in_the_explorer_of_systems_cheaper_planting_helps_short_rotations_most(
     (dear, before), (cheap, after) = move_first_slider(explorer), move_first_slider(explorer)
     ages = [float(text.split()[0]) for text in explorer.locator("tbody th").all_text_contents()]
     gains = [later - earlier for earlier, later in zip(before, after, strict=True)]
-    assert gains == pytest.approx([(dear - cheap) / (1.01**age - 1) for age in ages], abs=1)
+    assert gains == pytest.approx([(dear - cheap) / (1.03**age - 1) for age in ages], abs=1)
 
 
 def test_report_needs_no_network_and_keeps_a_name_as_text(visit, tmp_path):

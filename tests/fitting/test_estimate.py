@@ -238,7 +238,9 @@ def test_broken_assumptions_are_found_only_where_they_are_broken(default):
     found = broken_assumptions(fl.estimate_stand(plot, 0.1, class_width=3, transitions=0.5), np.full(15, 0.9))
     assert "8 to 12 years" in found["Surveys are one step apart"]
     assert {"No tree skips a class", "Every class has trees", "There is one species"} < set(found)
-    assert {"Deaths fit within the harvest", "The sample is large", "Recruitment is steady"} < set(found)
+    assert {"Mortality is below the harvest rate", "The sample is large", "Recruitment is steady"} < set(
+        found
+    )
 
 
 def convert(estimate, present, mortality=0.02, horizon=70):

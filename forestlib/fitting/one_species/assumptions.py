@@ -36,7 +36,7 @@ def _stability(estimate: StandEstimate, mortality: Floats) -> Findings:
     state, present, labels = estimate.state, estimate.present, np.array(estimate.model.classes.labels)
     if (beyond := mortality > state.harvest_rate).any():
         yield (
-            "Deaths fit within the harvest",
+            "Mortality is below the harvest rate",
             f"In {_name(labels[beyond])} up to {mortality.max():.0%} of the trees die in a step, more "
             f"than the harvest rate of {state.harvest_rate:.1%}. The stable stand cannot be kept even if "
             "none of these is felled, so the sustainable cut is too optimistic.",
@@ -79,7 +79,7 @@ def _growth(estimate: StandEstimate) -> Findings:
         yield (
             "Growth slows towards a final diameter",
             f"It hardly slows in the sizes measured, so the curve's asymptote of {curve.asymptote:.0f} cm "
-            "is only the limit of the search. The curve holds within those sizes, and says nothing about "
+            "is only the bound of the fit. The curve holds within those sizes, and says nothing about "
             "larger trees.",
         )
     scatter = np.sqrt(np.mean((data.after - data.predict(curve)) ** 2)) / np.mean(data.after - data.before)
@@ -107,8 +107,8 @@ def _change(estimate: StandEstimate, surveys: Surveys) -> Findings:
         lengths = " to ".join(dict.fromkeys(f"{years:.3g}" for years in (intervals.min(), intervals.max())))
         yield (
             "Surveys are one step apart",
-            f"They are {lengths} {'year' if lengths == '1' else 'years'} apart. Growth, ingrowth and deaths were "
-            "converted to steps of "
+            f"They are {lengths} {'year' if lengths == '1' else 'years'} apart. Growth, ingrowth and mortality "
+            "were converted to steps of "
             f"{counted(model.step, 'year')}, using each interval's own length.",
         )
     if skipped := int(estimate.evidence.counted_transitions(model.classes, model.step)["skipped"].sum()):
@@ -138,23 +138,23 @@ def _change(estimate: StandEstimate, surveys: Surveys) -> Findings:
     target = estimate.state
     if high > 1.5 * target.basal_area or low < target.min_basal_area / 1.5:
         yield (
-            "Crowding does not change",
+            "Competition does not change",
             f"The basal area ranged from {low:.1f} to {high:.1f} m²/ha, but the stable stand has "
             f"{target.min_basal_area:.1f} to {target.basal_area:.1f}. Growth and ingrowth depend on "
-            "crowding, and the model keeps them as measured.",
+            "competition, and the model keeps them as measured.",
         )
     if estimate.sources["mortality"] != "surveys":
         return
     if not rows["died"].any():
         yield (
-            "Deaths are recorded",
+            "Mortality is recorded",
             "No tree died or vanished unmarked, so mortality is estimated as zero. If dead trees were "
             "marked as removed, part of the cut will die before it can be felled: give mortality.",
         )
     elif not rows["cut"].any():
         yield (
             "Felling is recorded",
-            "No tree is marked as removed, so every tree that vanished counts as a death. If some were "
+            "No tree is marked as removed, so every tree that vanished counts as dead. If some were "
             "felled, mortality is too high: add a column removed, or give mortality.",
         )
     followed = rows["dbh_cm"][rows["wait"] > 0]
@@ -195,8 +195,8 @@ def _sample(estimate: StandEstimate, surveys: Surveys) -> Findings:
         if standing < FEW:
             yield (
                 "The sample is large",
-                f"The last survey has only {counted(standing, 'tree', spec='.0f')}, so the intervals are "
-                "themselves rough.",
+                f"The last survey has only {counted(standing, 'tree', spec='.0f')}, so the confidence "
+                "intervals are themselves rough.",
             )
     if surveys.plots > 1:
         yield (

@@ -14,6 +14,7 @@ from forestlib.fitting.draws import FEWEST_DRAWS, interval
 from forestlib.fitting.one_species.tallies import Evidence, Measured
 from forestlib.matrix import keyfitz_delta
 from forestlib.result import Result
+from forestlib.stand.balance import area_per_recruit
 from forestlib.stand.classes import MAX_CLASSES, DiameterClasses
 from forestlib.stand.growth import GrowthCurve, Richards
 from forestlib.stand.model import StableState, StandModel
@@ -215,12 +216,16 @@ def _state(model: StandModel, basal_area: float, ingrowth: float) -> StableState
             "m²/ha by itself. Give a larger basal_area, a smaller recruitment or a shorter step."
         )
 
-    # R/λ₀ rises with R, so there is one root.
-    def gap(log_rate: float) -> float:
-        state = model.stable_state(basal_area, ingrowth * np.exp(log_rate))
-        return float(np.log(state.growth_rate)) - log_rate
+    # With R = (1 + μ)·ingrowth, the stable stand's basal area falls as μ rises, so there is one root.
+    areas = model.classes.basal_areas
 
-    return model.stable_state(basal_area, ingrowth * np.exp(brentq(gap, 0, 10, xtol=1e-11)))
+    def gap(log_surplus: float) -> float:
+        surplus = np.exp(log_surplus)
+        area = (1 + surplus) * ingrowth * area_per_recruit(model.transitions, areas, surplus)
+        return float(np.log(area / basal_area))
+
+    surplus = np.exp(brentq(gap, -60, 12, xtol=1e-12))
+    return model.stable_state(basal_area, (1 + surplus) * ingrowth)
 
 
 def _classes(

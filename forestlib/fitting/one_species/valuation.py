@@ -1,4 +1,4 @@
-"""What a stand's estimate means for its owner: the sustainable cut, the way there, and how sure both are."""
+"""What a stand's estimate means for its owner: the sustainable cut, the way there, and their uncertainty."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ LARGEST_RESAMPLED = 400  # decisions: a larger plan is too slow to solve for eac
 
 @dataclass(frozen=True, eq=False)
 class Valuation(Result):
-    """The figures of a stand, each with its 95% interval."""
+    """The figures of a stand, each with its 95% confidence interval."""
 
     estimate: StandEstimate
     mortality: Floats
@@ -36,7 +36,7 @@ class Valuation(Result):
 
     @property
     def short_classes(self) -> int:
-        """How many classes lose more to death than the harvest rate allows. With any, no cut can be sustained."""
+        """How many classes lose more to mortality than the harvest rate allows. With any, no cut can be sustained."""
         return int(np.sum(self.mortality > self.estimate.state.harvest_rate))
 
     @property
@@ -83,7 +83,7 @@ def value_estimate(
         return convert_stand(drawn.state, start, worth, deaths(drawn), interest, horizon)
 
     conversion = best_plan(estimate)
-    # Resamples of a plan with eased limits would each follow other rules.
+    # Resamples of a plan with relaxed constraints would each have other constraints.
     resample_plan = not conversion.notes and conversion.plan.harvest.size <= LARGEST_RESAMPLED
     unsolved = []
 
@@ -110,7 +110,7 @@ def value_estimate(
             "Give plot_area if you know it."
         )
     if intervals.samples and not resample_plan:
-        notes.append("The plan is large, or its limits had to be eased, so its value has no interval.")
+        notes.append("The plan is large, or constraints had to be relaxed, so its value has no interval.")
     elif unsolved:
         count = counted(len(unsolved), "resample")
         notes.append(f"The solver could not finish the plan of {count}, which its interval lacks.")
