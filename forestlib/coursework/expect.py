@@ -22,8 +22,9 @@ SURPLUS = "You took λ − 1 as the share to cut. That is the gain on the old st
 RADIUS = "You used the diameter as the radius, which makes every basal area four times too large."
 CENTIMETRES = "A length is still in centimetres. Basal area is in square metres, so convert lengths first."
 ANNUAL = (
-    "You discounted each step as if it were one year. Interest is annual, and a step lasts several years."
+    "You discounted each step as if it were one year. The rate is annual, and a step lasts several years."
 )
+PLANTED_ONCE = "You charged the planting only once. The land must be planted again after every final cut."
 PER_CENT = "That is in per cent. Give a fraction: 0.2 for 20%."
 
 _INCIDENTAL = {"__str__", "__repr__", "<module>", "forestlib._imports"}  # printing and importing
@@ -31,7 +32,7 @@ _INCIDENTAL = {"__str__", "__repr__", "<module>", "forestlib._imports"}  # print
 Mistakes = Mapping[str, Callable[..., ArrayLike]]
 
 ties: dict[float, list[float]] = {}
-"""For each choice that `best` has seen, all that were as good. `assign` counts how many students one suits."""
+"""For each choice that `one_of` has seen, all that were as good. `assign` counts how many students one suits."""
 
 
 def unseen() -> np.random.Generator:
@@ -54,8 +55,24 @@ def number(
         raise AssertionError(f"Your answer, {_show(found)}, is not right. {next(hints, '')}".strip())
 
 
-def best(answer: object, right: Collection[float], mistakes: Mapping[str, float] | None = None) -> None:
-    """Check a choice. `right` lists every option that is the best, or too close to it to call."""
+def best(
+    answer: object,
+    right: Mapping[float, float] | Collection[float],
+    mistakes: Mapping[str, float] | None = None,
+    rtol: float = 1e-3,
+) -> None:
+    """Check a choice. `right` maps each option to its value, and the highest wins, or any within `rtol` of it.
+
+    A plain list has no values to choose by. It is taken to hold only the winners, as in `one_of`.
+    """
+    if isinstance(right, Mapping):
+        highest = max(right.values())
+        right = [option for option, value in right.items() if value >= highest - rtol * abs(highest)]
+    one_of(answer, right, mistakes)
+
+
+def one_of(answer: object, right: Collection[float], mistakes: Mapping[str, float] | None = None) -> None:
+    """Check a choice. Every option in `right` earns the points."""
     found = _numbers(answer, (), "Your answer is")
     ties[float(found)] = [float(option) for option in right]
     nearest = min(right, key=lambda option: abs(option - found))

@@ -21,7 +21,7 @@ YEARS = (1990, 1999, 2010, 2020)
 def simulated_plot(seed: int = 0, plot_area: float = PLOT_AREA, variation: float = 0.14) -> pd.DataFrame:
     """Four surveys of a plot, in the form that `read_trees` gives.
 
-    Trees follow `CURVE`, each with its own growth multiplier, whose relative standard deviation is `variation`. They die
+    Trees follow `CURVE`, each with its own growth multiplier, whose standard deviation is `variation`. They die
     at the rates `MORTALITY` and grow in at the rate `INGROWTH`. Each survey measures them to 0.1 cm and
     then fells some. The plot starts with too many middle-sized trees, so it is not stable.
     """

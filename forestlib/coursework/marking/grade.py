@@ -177,7 +177,8 @@ def _mark(
         flags.append(f"Several notebooks; not marked: {', '.join(others)}.")
     modules = {Path(other.file).name: other.module for other in files if other.module}
     work = METHOD, assignment.text, variant.values, variant.unseen, file.cells, modules, limits
-    checksum = hashlib.sha256(repr(work).encode()).hexdigest()
+    data = b"".join(path.read_bytes() for path in assignment.data_files(variant.values).values())
+    checksum = hashlib.sha256(repr(work).encode() + data).hexdigest()
     result = StudentResult("marked", [], file.file, merged.answers, notes + merged.notes, flags, checksum)
     if earlier and earlier.checksum == checksum:
         return replace(result, marks=earlier.marks, doubts=earlier.doubts)

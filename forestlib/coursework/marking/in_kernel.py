@@ -9,6 +9,7 @@ import builtins
 import importlib
 import json
 import os
+import shutil
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
@@ -30,11 +31,15 @@ marker: "Marker"
 
 
 def begin(
-    set_up: list[str], questions: list[dict[str, Any]], unseen: int, files: dict[str, str] | None
+    set_up: list[str],
+    questions: list[dict[str, Any]],
+    unseen: int,
+    data: dict[str, str],
+    files: dict[str, str] | None,
 ) -> None:
     """Make ready for one notebook. `files` are the modules that a student handed in, or None for a key."""
     global marker
-    marker = Marker(set_up, questions, unseen)
+    marker = Marker(set_up, questions, unseen, data)
     marker.teachers_space()
     if files is not None:
         marker.shell.ast_transformers.append(_Forgiving())
@@ -45,16 +50,21 @@ def begin(
 class Marker:
     """Checks the answers in the kernel's namespace. `questions` are the assignment's, as dictionaries."""
 
-    def __init__(self, set_up: list[str], questions: list[dict[str, Any]], unseen: int) -> None:
+    def __init__(
+        self, set_up: list[str], questions: list[dict[str, Any]], unseen: int, data: dict[str, str]
+    ) -> None:
         self.shell: Any = IPython.get_ipython()
-        self.set_up, self.unseen = set_up, unseen
+        self.set_up, self.unseen, self.data = set_up, unseen, data
         self.questions = {question["id"]: question for question in questions}
         self.helpers: Space = {}  # what earlier checks defined
         self.wrong: Space = {}  # the student's answers that failed their checks
         self.lost: dict[str, Exception] = {}  # the names that a skipped statement would have bound, and why
 
     def teachers_space(self) -> Space:
-        """The names of the set-up, made afresh."""
+        """The names of the set-up, made afresh from fresh data files: a student may have saved over theirs."""
+        for name, original in self.data.items():
+            Path(name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(original, name)
         if module := sys.modules.get(_EXPECT):
             importlib.reload(module)
         os.environ["FORESTLIB_UNSEEN"] = str(self.unseen)

@@ -2,6 +2,7 @@
 
 import ast
 import json
+import re
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -40,11 +41,15 @@ class Mark:
 
 @dataclass(frozen=True)
 class Script:
-    """The teacher's side of one variant. `files` are a student's own modules, and None for a key."""
+    """The teacher's side of one variant. `files` are a student's own modules, and None for a key.
+
+    `data` gives the path of each of the variant's data files, by the name under which the notebook reads it.
+    """
 
     set_up: list[str]
     questions: list[MarkedQuestion]
     unseen: int
+    data: dict[str, str]
     files: dict[str, str] | None = None
 
 
@@ -53,7 +58,8 @@ def script_for(assignment: Assignment, variant: Variant, files: dict[str, str] |
     cells = variant.notebook(assignment).cells
     first = next(i for i, cell in enumerate(cells) if is_solution(cell))
     set_up = [cell.source for cell in cells[:first] if cell.cell_type == "code" and not is_check(cell)]
-    return Script(set_up, assignment.questions, variant.unseen, files)
+    data = {name: str(path) for name, path in assignment.data_files(variant.values).items()}
+    return Script(set_up, assignment.questions, variant.unseen, data, files)
 
 
 def added_cell(source: str) -> NotebookNode:
@@ -76,16 +82,26 @@ def followed(answers: list[str]) -> str:
     return f"Right, given your {listing(answers)}. An earlier mistake costs points only once."
 
 
+def data_remedy(error: str) -> str:
+    """How to bring a data file, if the `error` of a teacher's own cell is that one is missing."""
+    if not re.search("FileNotFoundError|does not exist|no file", error):
+        return ""
+    return (
+        'To bring a data file, name it in the parameters cell, as in `plot: Path = "plot.csv"`, and put it '
+        "beside the notebook. A course that is already set keeps it in its folder `data`."
+    )
+
+
 def run_cells(
     kernel: Kernel, cells: list[NotebookNode], script: Script, outcomes: dict[int, CellOutcome]
 ) -> bool:
     """Run `cells` into `outcomes`, except those that ended an earlier kernel. Says if it reached the end."""
     questions = [asdict(question) for question in script.questions]
-    arguments = script.set_up, questions, script.unseen, script.files
+    arguments = script.set_up, questions, script.unseen, script.data, script.files
     if error := kernel.run(f"{HERE}.begin(*{arguments!r})", SET_UP_SECONDS).error:
+        remedy = "Correct its cells or the ranges of its parameters, or raise --memory-limit."
         raise InputError(
-            f"The assignment's own set-up failed before any answer ran. {error} "
-            "Correct its cells or the ranges of its parameters, or raise --memory-limit."
+            f"The assignment's own set-up failed before any answer ran. {error} {data_remedy(error) or remedy}"
         )
     restarts = sum(outcome.fatal for outcome in outcomes.values())
     for i, cell in enumerate(cells):

@@ -61,7 +61,8 @@ def collect(folder: Path, course: Course) -> tuple[dict[str, list[Submission]], 
     for variant in course.variants:
         for alias in {key(alias) for alias in [variant.id, variant.folder, *variant.aliases]}:
             aliases[alias].append(variant)
-    for path in sorted(folder.rglob("*")):
+    data = {path.name for path in course.assignment.data_files().values()}
+    for path in sorted(path for path in folder.rglob("*") if path.name not in data):
         place = path.relative_to(folder)
         if path.is_file() and not any(part.startswith((".", "__MACOSX")) for part in place.parts):
             submission = _read(path, _text(place.as_posix()), course)

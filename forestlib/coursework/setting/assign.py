@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import unicodedata
 from collections import Counter
 from contextlib import suppress
@@ -22,20 +23,29 @@ from forestlib.coursework.marking.kernel import (
     in_parallel,
     start_kernel,
 )
-from forestlib.coursework.marking.marks import marks, run_cells, script_for
+from forestlib.coursework.marking.marks import data_remedy, marks, run_cells, script_for
 from forestlib.coursework.platforms.exports import EXPORT, export_of, read_export
 from forestlib.coursework.platforms.known_students import name_of, recognise, same_kind
 from forestlib.coursework.platforms.roster import Roster, Student, read_roster
 from forestlib.coursework.setting.assignment import Assignment, draw, grade_id, load_assignment
-from forestlib.coursework.setting.course import COURSE, SOURCE, Course, Variant, read_course, with_aliases
+from forestlib.coursework.setting.course import (
+    COURSE,
+    DATA,
+    SOURCE,
+    Course,
+    Variant,
+    read_course,
+    with_aliases,
+)
 from forestlib.coursework.setting.guesses import Accepted, guess_notes
 from forestlib.folders import check_folder, write_folder
 from forestlib.publish.chapters import find_book
 from forestlib.publish.launch import install_cell, install_source
 from forestlib.tables.encodings import FilePath
-from forestlib.wording import counted
+from forestlib.wording import counted, listing
 
 KEYS_A_KERNEL = 20  # with fewer, starting another kernel takes longer than it saves
+TRIALS = 6  # variants in all of which options must tie, before a check is taken to accept them all by mistake
 
 
 def stretch(seed: str) -> bytes:
@@ -71,9 +81,9 @@ def assign(
     course = Course(assignment, f"{draw(secret, 'check') % 16**12:012x}", "", [])
     if resumed := (out / COURSE).exists():
         course = _same_course(read_course(out), course, out)
-        if course.assignment.source != assignment.source:
+        if course.assignment.source != assignment.source or _data(course.assignment) != _data(assignment):
             notes.append(
-                f"{name} differs from {out / SOURCE}, which is used. For the other, choose a new folder."
+                f"{name} differs from {out / SOURCE} or its data, which is used. For the other, choose a new folder."
             )
         assignment = course.assignment
     roster = read_roster(class_list, id_column, course.id_column if resumed else None)
@@ -95,17 +105,25 @@ def assign(
         return [v for v in earlier if not (out / path(kind, v)).exists()] + new
 
     releases, keys = wanted("release"), wanted("keys")
+    data = {
+        f"{kind}/{variant.folder}/{file}": content
+        for kind, chosen in (("release", releases), ("keys", keys))
+        for variant in chosen
+        for file, content in _data(assignment, variant).items()
+    }
     names = [*(path("release", v) for v in releases), *(path("keys", v) for v in keys)]
     # Each run's notebooks have their own owner, so that a later run leaves them alone, changed or not.
     owner = f"coursework assign {hashlib.sha256(repr(names).encode()).hexdigest()[:12]}"
-    records = {} if resumed else {SOURCE: assignment.text.encode()}
+    originals = {f"{DATA}/{file}": content for file, content in _data(assignment).items()}
+    records = {} if resumed else {SOURCE: assignment.text.encode()} | originals
     records |= ({EXPORT: export.record()} if export else {}) | {COURSE: course.record()}
-    check_folder(out, owner, names)
+    data = {file: content for file, content in data.items() if not (out / file).exists()}
+    check_folder(out, owner, [*names, *data])
     for name in records:
         check_folder(out, name, [name])
     files = {path("release", v): _bytes(v.notebook(assignment, blank=True), source) for v in releases}
     worked = _work_keys(assignment, keys, source, count_workers(workers), limits or KernelLimits(), notes)
-    if files := files | {path("keys", v): worked[v.code] for v in keys}:
+    if files := files | data | {path("keys", v): worked[v.code] for v in keys}:
         write_folder(out, owner, files)
     for name, content in records.items():
         write_folder(out, name, {name: content})
@@ -127,6 +145,12 @@ def assign(
         f"{assignment.name} is set for {counted(len(variants), 'student')} ({len(new)} new), known by "
         f"{course.id_column or 'name'}. Give each their own folder in {out / 'release'}, and keep the rest private.",
     ]
+
+
+def _data(assignment: Assignment, variant: Variant | None = None) -> dict[str, bytes]:
+    """The content of each data file of `variant`, or of every variant."""
+    files = assignment.data_files(variant.values if variant else None)
+    return {name: path.read_bytes() for name, path in files.items()}
 
 
 def _known(roster: Roster, course: Course, out: Path) -> dict[str, Variant]:
@@ -188,7 +212,10 @@ def _work_keys(
     def work(first: int) -> None:
         with start_kernel(limits) as kernel:
             for variant in variants[first::kernels]:
-                keys[variant.code] = _bytes(_work_key(kernel, assignment, variant), source)
+                key = _work_key(kernel, assignment, variant)
+                if variant is variants[0]:
+                    _refuse_open_choices(kernel, assignment, variant, key.metadata.forestlib.accepted)
+                keys[variant.code] = _bytes(key, source)
                 bar.update()
             if first == 0:
                 notes.extend(_free_marks(kernel, assignment, variants[0]))
@@ -215,19 +242,45 @@ def _work_key(kernel: Kernel, assignment: Assignment, variant: Variant) -> Noteb
     short = [mark for mark in marks(key.cells, outcomes) if mark.score < mark.points]
     faults += [(mark.id, "It gives less than full marks.") for mark in short]
     if faults:
+        cell, error = faults[0]
+        remedy = f"Correct {assignment.name}.ipynb, or narrow the ranges of its parameters."
         raise InputError(
-            f"The key of {variant.id}, with {variant.values}, fails in the cell {faults[0][0]!r}. {faults[0][1]}\n"
-            f"Nothing was written. Correct {assignment.name}.ipynb, or narrow the ranges of its parameters."
+            f"The key of {variant.id}, with {variant.values}, fails in the cell {cell!r}. {error}\n"
+            f"Nothing was written. {data_remedy(error) or remedy}"
         )
     for count, (i, outcome) in enumerate(outcomes.items(), 1):
         key.cells[i].outputs, key.cells[i].execution_count = list(outcome.outputs), count
         for output in outcome.outputs:
             if "execution_count" in output:
                 output.execution_count = count
-    key.metadata.forestlib.accepted = {
-        name: values for one in outcomes.values() for name, values in one.accepted.items()
-    }
+    key.metadata.forestlib.accepted = _all_accepted(outcomes)
     return key
+
+
+def _all_accepted(outcomes: dict[int, CellOutcome]) -> Accepted:
+    return {name: values for one in outcomes.values() for name, values in one.accepted.items()}
+
+
+def _refuse_open_choices(
+    kernel: Kernel, assignment: Assignment, variant: Variant, accepted: Accepted
+) -> None:
+    """Raise `InputError` if `expect.best` accepts several options whatever the values: it was given them all."""
+    choices = [question for question in assignment.questions if re.search(r"\bbest\(", question.check)]
+    suspects = {answer: question.id for question in choices for answer in question.answers}
+    for trial in range(TRIALS):
+        if trial:
+            other = replace(variant, values=assignment.values(b"trial", str(trial)))
+            accepted = _all_accepted(_run(kernel, assignment, other.notebook(assignment), other))
+        suspects = {name: check for name, check in suspects.items() if len(set(accepted.get(name, ()))) > 1}
+        if not suspects:
+            return
+    name, check = next(iter(suspects.items()))
+    options = listing(f"{option:g}" for option in dict.fromkeys(accepted[name]))
+    raise InputError(
+        f"The check {check!r} accepts {name} = {options}, and several options in every variant tried, so a wrong "
+        "choice would earn its points. `expect.best` cannot choose from a list of options. Give it a dictionary "
+        "from each option to its value. If all these options are right, use `expect.one_of`. Nothing was written."
+    )
 
 
 def _free_marks(kernel: Kernel, assignment: Assignment, variant: Variant) -> list[str]:

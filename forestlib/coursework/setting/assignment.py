@@ -72,11 +72,14 @@ class MarkedQuestion:
 
 
 class Assignment:
-    """The teacher's notebook, with its solutions and hidden checks. Raises `InputError` if it is faulty."""
+    """The teacher's notebook, with its solutions and hidden checks. Raises `InputError` if it is faulty.
 
-    def __init__(self, name: str, text: str) -> None:
+    Its data files, if it has any, are in `folder`.
+    """
+
+    def __init__(self, name: str, text: str, folder: Path | None = None) -> None:
         chapter = Chapter(name, text)
-        self.name, self.text, self.title = name, text, chapter.title
+        self.name, self.text, self.title, self.folder = name, text, chapter.title, folder
         self.parameters, self.source = chapter.parameters, _tidy(chapter)
         self.options = {key: _options(item) for key, item in self.parameters.items()}
         self.checks = list(filter(is_check, self.source.cells))
@@ -137,6 +140,20 @@ class Assignment:
             if options
         }
 
+    def data_files(self, values: dict[str, Any] | None = None) -> dict[str, Path]:
+        """The files that parameters of the type ``Path`` name: those of a student's `values`, or everyone's."""
+        names = []
+        for key, item in self.parameters.items():
+            if item.kind == "Path":
+                own = [values[key]] if values and key in values else self.options[key]
+                names += own or [item.default.strip("\"'")]
+        if self.folder is None:
+            return {}
+        paths = [Path(str(name)) for name in names]
+        inside = [path for path in paths if not path.is_absolute() and ".." not in path.parts]
+        found = {path.as_posix(): (self.folder / path).absolute() for path in inside}
+        return {name: path for name, path in found.items() if path.is_file()}
+
     def variant(self, notebook: NotebookNode, values: dict[str, Any], code: str, name: str) -> NotebookNode:
         """`notebook`, the source or the blank, for the student called `name`."""
         notebook = copy.deepcopy(notebook)
@@ -160,7 +177,7 @@ def load_assignment(name: str) -> Assignment:
     if path.suffix != ".ipynb" or path.name == name:
         paths = {path.stem: path for path in sorted(find_book().glob("notebooks/coursework/*.ipynb"))}
         path = paths[checks.choice("assignment", name.removesuffix(".ipynb"), paths)]
-    return Assignment(path.stem, read_text(path))
+    return Assignment(path.stem, read_text(path), path.parent)
 
 
 def _tidy(chapter: Chapter) -> NotebookNode:

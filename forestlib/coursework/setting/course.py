@@ -14,7 +14,7 @@ from forestlib.coursework.setting.assignment import Assignment
 from forestlib.tables.encodings import read_text
 
 FORMAT = 1
-COURSE, SOURCE = "course.json", "assignment.ipynb"
+COURSE, SOURCE, DATA = "course.json", "assignment.ipynb", "data"
 
 T = TypeVar("T")
 
@@ -72,7 +72,7 @@ def read_course(folder: Path) -> Course:
         )
 
     def build(record: dict[str, Any]) -> Course:
-        assignment = Assignment(record["assignment"], read_text(folder / SOURCE))
+        assignment = Assignment(record["assignment"], read_text(folder / SOURCE), folder / DATA)
         variants = [Variant(**variant) for variant in record["variants"]]
         return Course(assignment, record["seed_check"], record["id_column"], variants)
 

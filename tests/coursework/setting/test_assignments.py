@@ -100,6 +100,18 @@ MISTAKES = [
     ("competition_growth", "areas[k + 1 :]", "areas[k:]", "does not shade itself", "2a 3a"),
     ("forest_scenarios", "years = 10 * np", "years = np", expect.ANNUAL, "2b 3a"),
     ("forest_scenarios", " / (1 - discounts[-1])", "", "one rotation", "2b 3a"),
+    ("forest_scenarios", "discounts - cost", "discounts - cost * (1 - discounts[-1])", "only once", "2b 3a"),
+    ("optimal_rotation", "/ t**2) / t", "/ t**2) / t**3", "current increment", "1a"),
+    ("optimal_rotation", "(R * (1 + g) + L) / (1 + i)", "R * (1 + g) / (1 + i) + L", "delays the land", "1b"),
+    ("optimal_rotation", " - cost) / (1 - discounts)", ") / (1 - discounts) - cost", "only once", "2a 3a 3b"),
+    ("optimal_rotation", "np.cumsum(benefits * factors)", "benefits * factors", "last year's", "2b 3b"),
+    ("optimal_rotation", "ages[for_timber.argmax()]", "for_timber.argmax()", "position", "3a"),
+    ("optimal_rotation", "with_contract.max() -", "with_contract[rotation_age - 1] -", "old rotation", "3b"),
+    ("cover_or_clearfell", "(1 + i) ** n", "(1 + i)", expect.ANNUAL, "1a"),
+    ("cover_or_clearfell", " - c) / (1 - discount)", ") / (1 - discount) - c", expect.PLANTED_ONCE, "1b"),
+    ("cover_or_clearfell", "stock - residual + later_cuts", "later_cuts", "Today's cut", "2a 3a 3b"),
+    ("cover_or_clearfell", "by_rotation.max()", "by_rotation[-1]", "longest rotation", "2b 3b"),
+    ("cover_or_clearfell", "price - selection_cost", "price", "earns less", "3a 3b"),
     ("forest_scenarios", "yearly.min()", "yearly.mean()", "leanest decade", "3b"),
     ("mixed_stand", "(1 + i) ** 5", "(1 + i)", expect.ANNUAL, "1b"),
     ("mixed_stand", "diameters / 200", "diameters / 100", expect.RADIUS, "2a"),
@@ -244,6 +256,15 @@ def test_a_choice_may_be_rounded_to_three_digits_unless_it_is_whole():
     for answer in 31, 31.4, 2031:
         with pytest.raises(AssertionError, match="not right"):
             expect.best(answer, [31.25, 2030])
+
+
+def test_best_chooses_by_value_and_accepts_only_what_ties():
+    values = {40: -900, 50: -500.2, 60: -500, 70: -510}
+    for answer in 50, 60:
+        expect.best(answer, values)
+    for answer in 40, 70:
+        with pytest.raises(AssertionError, match="not right"):
+            expect.best(answer, values)
 
 
 def test_three_digits_are_enough_and_two_are_not():
