@@ -47,17 +47,17 @@ class AgeClasses:
 
 
 def felling_shares(probabilities: ArrayLike) -> Floats:
-    """The share h of each class that is felled in a step, from the chance p that a stand ends its life there.
+    """The share h of each class that is felled in a step, from the probability p that a stand ends there.
 
-    This is the paper's equation 4, with the chance of reaching a class summed from the oldest class down,
+    This is the paper's equation 4, with the survival to each class summed from the oldest class down,
     which loses no digits in the tail. A class that no stand reaches is felled whole.
     """
-    chance = _by_class("probabilities", checks.probability("probabilities", probabilities))
-    reached = np.cumsum(chance[..., ::-1], axis=-1)[..., ::-1]
+    ending = _by_class("probabilities", checks.probability("probabilities", probabilities))
+    reached = np.cumsum(ending[..., ::-1], axis=-1)[..., ::-1]
     total = reached[..., 0]
     problem = "but every stand is felled at some age. Give probabilities that add up to 1."
     checks.require("the sum of probabilities", total, np.abs(total - 1) < 1e-6, problem)
-    return np.divide(chance, reached, out=np.ones_like(chance), where=reached > 0)
+    return np.divide(ending, reached, out=np.ones_like(ending), where=reached > 0)
 
 
 def harvest_matrix(felling: ArrayLike) -> Floats:
@@ -104,7 +104,7 @@ def project_areas(areas: ArrayLike, felling: ArrayLike, steps: int) -> Floats:
 
 
 def steady_shares(felling: ArrayLike) -> Floats:
-    """The share of the area in each class in the steady state: in proportion to the chance of reaching it."""
+    """The share of the area in each class in the steady state: in proportion to the survival to it."""
     shares = _felling(felling)
     reached = np.ones_like(shares)
     np.cumprod(1 - shares[..., :-1], axis=-1, out=reached[..., 1:])

@@ -37,7 +37,7 @@ class Rotation:
         vars(self).update(age=mean, sd=spread, distribution=distribution)
 
     def survival(self, ages: ArrayLike) -> Floats:
-        """The chance that a stand outlives each of `ages`, which become the last axis."""
+        """The probability that a stand outlives each of `ages`, which become the last axis."""
         ages = checks.vector("ages", checks.non_negative("ages", ages), each="age")
         mean = self.age[..., None]
         if self.distribution == "exponential":
@@ -45,18 +45,18 @@ class Rotation:
         fixed = self.sd[..., None] < 1e-4 * mean
         variation = np.where(fixed, 1, self.sd[..., None] / mean)
         if self.distribution == "normal":
-            chance = special.ndtr((1 - ages / mean) / variation)
+            survival = special.ndtr((1 - ages / mean) / variation)
         elif self.distribution == "erlang":
             shape = np.round(variation**-2.0)
-            chance = special.gammaincc(shape, shape * ages / mean)
+            survival = special.gammaincc(shape, shape * ages / mean)
         else:
             shape = _weibull_shape(variation)
             with np.errstate(over="ignore"):
-                chance = np.exp(-((ages / mean * special.gamma(1 + 1 / shape)) ** shape))
-        return np.where(fixed, ages < mean * (1 - 1e-12), chance)
+                survival = np.exp(-((ages / mean * special.gamma(1 + 1 / shape)) ** shape))
+        return np.where(fixed, ages < mean * (1 - 1e-12), survival)
 
     def probabilities(self, classes: AgeClasses) -> Floats:
-        """The chance p that a stand is felled in each of `classes`. Each tail joins its end class."""
+        """The probability p that a stand is felled in each of `classes`. Each tail joins its end class."""
         self.check_within(classes)
         outlives = self.survival(classes.edges)
         outlives[..., 0], outlives[..., -1] = 1, 0

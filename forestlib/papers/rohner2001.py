@@ -79,7 +79,7 @@ def fit_prices(estate: Estate, early: bool = False, larger: bool = False) -> tup
     """Fit a net price a·(diameter − b) and one regeneration cost c to the common row of Table 10.
 
     Returns a (€/m³ for each cm), b (cm) and c (€/ha), and the mean land value (€/ha) that follows for each
-    rotation set and rate. The options are other readings of the paper's bookkeeping: thinnings are paid
+    rotation set and rate. The options are other readings of the paper's accounting: thinnings are paid
     a step `early`, or sell as the `larger` trees of the class that they lead into.
     """
     classes, step = estate.classes, estate.classes.step

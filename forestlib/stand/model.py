@@ -22,7 +22,7 @@ MAX_VALUES = 500_000_000  # scenarios times classes in one call: 4 GB
 class StandModel(Result):
     """Trees that stay in their diameter class, or move up by one, in each `step` of years.
 
-    Deaths are not in the model: they count as part of the harvest.
+    Mortality is not in the model: it counts as part of the harvest.
     """
 
     classes: DiameterClasses

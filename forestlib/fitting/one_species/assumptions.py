@@ -207,7 +207,7 @@ def _sample(estimate: StandEstimate, surveys: Surveys) -> Findings:
         )
     if estimate.sources["recruitment"] == "surveys" and rows["weight"].max() > 3 * rows["weight"].min() > 0:
         yield (
-            "Every tree has the same chance to be measured",
+            "Every tree is equally likely to be measured",
             "The trees stand for very different numbers per hectare, as in nested or angle-count plots. A "
             "tree can then join the sample long after it grew in. Which new trees are ingrowth was judged from "
             "the mean growth, and rests on few of them: consider giving recruitment.",

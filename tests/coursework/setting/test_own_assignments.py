@@ -25,6 +25,7 @@ def write_assignment(folder, parameters, set_up, solution, check):
 
     cells = [
         nbformat.v4.new_markdown_cell("# Our own"),
+        nbformat.v4.new_code_cell("from pathlib import Path"),
         nbformat.v4.new_code_cell(parameters, metadata={"tags": ["parameters"]}),
         nbformat.v4.new_code_cell(f"from forestlib.coursework import expect\n{set_up}"),
         marked(f"### BEGIN SOLUTION\n{solution}\n### END SOLUTION", "answer", solution=True),
