@@ -28,6 +28,7 @@ parts:
   - caption: Manual
     chapters:
       - file: book/rerun
+      - file: book/measuring
       - file: book/input_files
       - file: book/harvest_plans
       - file: book/estate_files
