@@ -4,14 +4,17 @@ import argparse
 import gc
 import logging
 import sys
-from collections.abc import Callable, Sequence
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
 from forestlib import checks
 from forestlib.checks import InputError
-from forestlib.inputs.parameters import by_group, read_parameter_file
+from forestlib.inputs.parameters import by_group
+from forestlib.inputs.saved_runs import SavedRun
 from forestlib.wording import counted
 
 
@@ -158,11 +161,20 @@ def _folder(text: str) -> Path:
     return Path(text).expanduser()
 
 
-def _given(options: argparse.Namespace) -> dict[str, object]:
-    values = {
-        name: value for path in options.parameters_file for name, value in read_parameter_file(path).items()
-    }
-    return values | dict(options.parameters)
+@contextmanager
+def _given(options: argparse.Namespace, chapter: str = "") -> Iterator[dict[str, object]]:
+    """The parameters of -f and -p. The tables that a file holds exist for as long as this block."""
+    values: dict[str, object] = {}
+    with tempfile.TemporaryDirectory(prefix="fl", ignore_cleanup_errors=True) as folder:
+        for path in options.parameters_file:
+            saved = SavedRun.read(path)
+            if chapter and saved.chapter not in ("", chapter):
+                raise InputError(
+                    f"{Path(path).name} is for the chapter {saved.chapter}, and not for {chapter}. Run that chapter, "
+                    "or change the file's line that names it."
+                )
+            values |= saved.unpacked(Path(folder))
+        yield values | dict(options.parameters)
 
 
 def _build(options: argparse.Namespace) -> None:
@@ -213,7 +225,8 @@ def _inspect(options: argparse.Namespace) -> None:
 
     for name, _ in options.parameters:  # a chapter's file of parameters may hold others
         checks.choice("parameter of the reader", name, PARAMETERS[1:])
-    account = Inventory.pick(_given(options) | {"trees": options.file}).inspect()
+    with _given(options) as given:
+        account = Inventory.pick(given | {"trees": options.file}).inspect()
     print(account, end="\n\n" if account.stopped else "\n", flush=True)
     account.settled()
 
@@ -222,7 +235,9 @@ def _run(options: argparse.Namespace) -> None:
     from forestlib.publish.chapters import load_chapter
     from forestlib.publish.run import run_chapter
 
-    print(f"The report is ready: {run_chapter(load_chapter(options.chapter), _given(options), options.out)}")
+    chapter = load_chapter(options.chapter)
+    with _given(options, chapter.name) as given:
+        print(f"The report is ready: {run_chapter(chapter, given, options.out)}")
 
 
 def _sweep(options: argparse.Namespace) -> int:
@@ -231,7 +246,8 @@ def _sweep(options: argparse.Namespace) -> int:
 
     chapter = load_chapter(options.chapter)
     where = {"scheduler": options.scheduler, "workers": options.workers}
-    return 1 if sweep_chapter(chapter, options.grid, options.out, _given(options), **where) else 0
+    with _given(options, chapter.name) as given:
+        return 1 if sweep_chapter(chapter, options.grid, options.out, given, **where) else 0
 
 
 def _init(options: argparse.Namespace) -> None:

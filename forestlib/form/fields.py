@@ -1,6 +1,6 @@
 """One parameter as a label, a control, a hint and a message."""
 
-import html
+import hashlib
 import json
 import re
 import shutil
@@ -10,44 +10,14 @@ from pathlib import Path
 import ipywidgets as widgets
 
 from forestlib.checks import InputError
+from forestlib.form.parts import button, row, text
+from forestlib.form.us_units import default_in, unit_in, with_unit
 from forestlib.inputs.parameters import Parameter, as_written
 from forestlib.treelist.source import side_files
 from forestlib.wording import listing
 
 LARGEST = 100_000_000  # bytes of one upload
-
-
-def text(words: str, look: str = "") -> str:
-    """Markup in which `words` can only be text. The `look` "fl-problem" is also read out as an alert."""
-    role = ' role="alert"' if look == "fl-problem" else ""
-    return f'<div class="mathjax_ignore {look}"{role}>{html.escape(words)}</div>' if words else ""
-
-
-def button(label: str, action: Callable[[], object], **style: object) -> widgets.Button:
-    """A button that does `action`."""
-    control = widgets.Button(description=label, **style)
-    control.on_click(lambda _: action())
-    return control
-
-
-def row(*children: widgets.Widget) -> widgets.HBox:
-    """The `children` side by side, as far as they fit."""
-    return widgets.HBox(children).add_class("fl-row")
-
-
-class Fold(widgets.VBox):
-    """Content behind a button. An accordion cannot be opened by keyboard."""
-
-    def __init__(self, title: str, *children: widgets.Widget) -> None:
-        self._title, self._content = title, widgets.VBox(children)
-        self._button = button("", lambda: self.show(self._content.layout.display == "none"))
-        super().__init__([self._button.add_class("fl-fold"), self._content])
-        self.show(False)
-
-    def show(self, shown: bool = True) -> None:
-        """Open or close it."""
-        self._content.layout.display = None if shown else "none"
-        self._button.description = f"{'▾' if shown else '▸'} {self._title}"
+_LABELS = {"interest": "Discount rate"}  # where the field's own term is not the parameter's name
 
 
 class Field(widgets.VBox):
@@ -55,37 +25,38 @@ class Field(widgets.VBox):
 
     def __init__(self, parameter: Parameter, folder: Path, changed: Callable[["Field"], None]) -> None:
         self.parameter, self._folder, self._changed = parameter, folder / parameter.name, changed
+        self.label = _LABELS.get(parameter.name) or parameter.name.replace("_", " ").capitalize()
+        self.is_folder = parameter.is_path and "folder" in parameter.meaning
         self.files: list[Path] = []
-        self._refusal, self._is_folder = "", "folder" in parameter.meaning
-        self.label = parameter.name.replace("_", " ").capitalize()
+        self.digest = ""  # of the files' content
+        self.generated = False  # whether the form wrote them, so that the user has no copy
+        self.by_hand = False  # whether the user typed the value
+        self._refusal, self._unit = "", parameter.unit
         self.control, self.message, self._chosen = self._control(), widgets.HTML(), widgets.HTML()
+        self.choices = widgets.VBox()
         self.control.observe(lambda _: self._typed(), "value")
         meaning = parameter.meaning.removesuffix(f" ({parameter.unit})").replace("_", " ")
-        meaning = re.sub(r"; (none|empty):", ". If empty:", meaning)
+        meaning = re.sub(r"; (?i:none|empty)(:| is)", ". If empty:", meaning)
         hint = widgets.HTML(text(meaning[:1].upper() + meaning[1:], "fl-hint"))
-        super().__init__([*self._controls(), hint, self.message])
+        super().__init__([*self._controls(), hint, self.message, self.choices])
         self.add_class("fl-field").add_class(f"fl-{parameter.name}")
+        self.show_in("metric")
 
     def _control(self) -> widgets.Widget:
         item, default = self.parameter, as_written(self.parameter.default)
-        label = f"{self.label} ({item.unit})" if item.unit else self.label
         choices = ("yes", "no") if item.kind.startswith("bool") else item.choices
         if not choices:
-            return widgets.Text(
-                description=label, placeholder=default.removeprefix("none"), continuous_update=False
-            )
+            return widgets.Text(continuous_update=False)
         unset = {"none": "not set", "True": "yes", "False": "no"}.get(default, default)
-        return widgets.Dropdown(
-            description=label, options=[(unset, ""), *((c, c) for c in choices if c != unset)]
-        )
+        return widgets.Dropdown(options=[(unset, ""), *((c, c) for c in choices if c != unset)])
 
     def _controls(self) -> list[widgets.Widget]:
         if not self.parameter.is_path:
             return [self.control]
         # An inventory may have tables of its plots beside that of its trees.
-        several = self._is_folder or self.parameter.name == "trees"
+        several = self.is_folder or self.parameter.name == "trees"
         upload = widgets.FileUpload(
-            description="Choose files" if self._is_folder else "Choose a file", icon="", multiple=several
+            description="Choose files" if self.is_folder else "Choose a file", icon="", multiple=several
         )
         upload.tooltip = f"{self.label}: upload up to {LARGEST // 10**6} MB"
         upload.observe(lambda _: self._uploaded(upload), "value")
@@ -94,6 +65,18 @@ class Field(widgets.VBox):
         if "float" in self.parameter.kind or self.parameter.choices:
             return [row(self.control, upload, self._chosen, self._remove)]
         return [widgets.HTML(text(self.label, "fl-label")), row(upload, self._chosen, self._remove)]
+
+    def show_in(self, system: str) -> None:
+        """Label the field in that `system` of units. A number that is there keeps its meaning, and shows its unit."""
+        metric, before, by_hand = self.parameter.unit, self._unit, self.by_hand
+        self._unit = unit_in(system, metric)
+        self.control.description = f"{self.label} ({self._unit})" if metric else self.label
+        if isinstance(self.control, widgets.Text):
+            default = as_written(self.parameter.default).removeprefix("none")
+            self.control.placeholder = default_in(self._unit, metric, default)
+            if self._unit != before:
+                self.control.value = with_unit(self.control.value.strip(), before)
+                self.by_hand = by_hand
 
     def _uploaded(self, upload: widgets.FileUpload) -> None:
         if files := upload.value:
@@ -106,24 +89,26 @@ class Field(widgets.VBox):
             else:
                 self.take({file.name: file.content for file in files})
 
-    def take(self, files: Mapping[str, bytes]) -> None:
+    def take(self, files: Mapping[str, bytes], generated: bool = False) -> None:
         """Keep `files`, in place of any earlier ones and of what was typed."""
+        self._store(files, generated)
         self.control.value = ""
-        self._store(files)
         self._changed(self)
 
-    def _store(self, files: Mapping[str, bytes]) -> None:
+    def _store(self, files: Mapping[str, bytes], generated: bool = False) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)
-        self._folder.mkdir()
+        self._folder.mkdir(parents=True)
         names = list(map(_safe_name, files))
         self.files, self._refusal = [self._folder / name for name in names], ""
         for path, content in zip(self.files, files.values(), strict=True):
             path.write_bytes(content)
+        self.digest = "".join(sorted(hashlib.sha256(content).hexdigest() for content in files.values()))
+        self.generated = generated and bool(files)
         self._chosen.value = text(", ".join(names))
         self._remove.layout.display = None if files else "none"
 
     def _typed(self) -> None:
-        self._refusal = ""
+        self._refusal, self.by_hand = "", True
         if self.files and self.control.value:
             self._store({})
         self._changed(self)
@@ -134,22 +119,35 @@ class Field(widgets.VBox):
         self._changed(self)
 
     def fill(self, value: object) -> None:
-        """Enter `value`, as a parameter file or an answer gives it. A file has to be uploaded."""
+        """Enter `value`, as a parameter file or an answer gives it: bare numbers are metric. Files are uploaded."""
         written = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
         meant = self.parameter.read(value)
         if self.parameter.names_file(meant):
-            if Path(meant).name not in [path.name for path in self.files]:
-                self.take({})
-                self.refuse(f"The parameters name {Path(meant).name}. Choose that file here.")
-        elif isinstance(self.control, widgets.Dropdown):
+            self._expect(Path(meant).name)
+            return
+        if self.files:
+            self.take({})
+        if isinstance(self.control, widgets.Dropdown):
             word = {True: "yes", False: "no"}.get(meant, meant)
             self.control.value = word if word in dict(self.control.options).values() else ""
         else:
-            self.control.value = written
+            metric = self.parameter.unit
+            self.control.value = written if self._unit == metric else with_unit(written, metric)
+        self.by_hand = False
+
+    def _expect(self, name: str) -> None:
+        """Ask for the file that the parameters name, unless it is here."""
+        there = self.is_folder or name in [path.name for path in self.files]
+        if self.generated or not (self.files and there):
+            self.take({})
+            if self.is_folder:
+                self.refuse("The parameters name a folder of tables. Choose all its files here.")
+            else:
+                self.refuse(f"The parameters name {name}. Choose that file here.")
 
     def clear(self) -> None:
         """Go back to the default."""
-        self.control.value = ""
+        self.control.value, self._refusal = "", ""
         if self.parameter.is_path:
             self.take({})
 
@@ -158,9 +156,11 @@ class Field(widgets.VBox):
         if self._refusal:
             raise InputError(self._refusal)
         if self.files:
-            return self._folder if self._is_folder else _main_file(self.files)
+            return self._folder if self.is_folder else _main_file(self.files)
         if not (typed := self.control.value.strip()):
             return None
+        if self._unit != self.parameter.unit:
+            typed = with_unit(typed, self._unit)
         if self.parameter.names_file(self.parameter.read(typed)):
             raise InputError(f"{typed!r} is no number. Type one, or choose a file.")
         return typed

@@ -1,12 +1,11 @@
 """A finished run: its downloads, and its report."""
 
-import base64
 import html
 import io
 import zipfile
-from pathlib import Path
 
-from forestlib.form.running import Run, parameter_file
+from forestlib.form.parts import link
+from forestlib.form.running import Run
 
 
 def results(run: Run, chapter: str) -> str:
@@ -15,13 +14,13 @@ def results(run: Run, chapter: str) -> str:
     with zipfile.ZipFile(tables, "w", zipfile.ZIP_DEFLATED) as archive:
         for path in sorted(run.out.glob("tables/*")):
             archive.write(path, f"tables/{path.name}")
-    names = {name: value.name if isinstance(value, Path) else value for name, value in run.values.items()}
-    links = [_link("The report", page.name, page.read_bytes())]
-    links += [_link("The workbook", path.name, path.read_bytes()) for path in run.out.glob("*.xlsx")]
-    links += [_link("The tables", "tables.zip", tables.getvalue())]
-    links += [_link("The parameters", "parameters.yaml", parameter_file(names).encode())]
-    if isinstance(prices := run.values.get("prices"), Path) and prices.is_file():
-        links += [_link("The prices", prices.name, prices.read_bytes())]
+    links = [link("The report", page.name, page.read_bytes())]
+    links += [link("The workbook", path.name, path.read_bytes()) for path in run.out.glob("*.xlsx")]
+    links += [link("The tables", "tables.zip", tables.getvalue())]
+    links += [link("The parameters", "parameters.yaml", run.saved.text().encode())]
+    for name, path in run.inputs.items():
+        if name == "prices" or name in run.generated:
+            links += [link(f"The {name}", path.name, path.read_bytes())]
     command = html.escape(f"forestlib run {chapter} -f parameters.yaml --out report")
     return (
         f'<div class="fl-downloads">{" ".join(links)}</div>'
@@ -30,8 +29,3 @@ def results(run: Run, chapter: str) -> str:
         '<iframe class="fl-report" title="The report" sandbox="allow-scripts allow-downloads" '
         f'srcdoc="{html.escape(page.read_text(encoding="utf-8"))}"></iframe>'
     )
-
-
-def _link(label: str, name: str, content: bytes) -> str:
-    address = f"data:application/octet-stream;base64,{base64.b64encode(content).decode()}"
-    return f'<a download="{html.escape(name)}" href="{address}">↓ {label}</a>'

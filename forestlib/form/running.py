@@ -10,17 +10,11 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
-import yaml
 
 from forestlib import progress
+from forestlib.form.fields import Field
+from forestlib.inputs.saved_runs import SavedRun
 from forestlib.publish.chapters import Chapter
-
-
-def parameter_file(values: Mapping[str, object]) -> str:
-    """The `values` as a file for ``forestlib run -f``."""
-    return yaml.safe_dump(
-        {name: str(value) for name, value in values.items()}, allow_unicode=True, sort_keys=False
-    )
 
 
 class Run:
@@ -30,15 +24,27 @@ class Run:
         self,
         chapter: Chapter,
         values: Mapping[str, object],
+        fields: Mapping[str, Field],
         folder: Path,
         heard: Callable[[str], None],
         ended: Callable[["Run", str], None],
     ) -> None:
-        self.values, self.out, self.stopped = values, folder / "report", False
+        self.out, self.stopped = folder / "report", False
         shutil.rmtree(folder, ignore_errors=True)
         # The folder is a book of this one chapter, so the command finds it whichever edition it comes from.
         (folder / "notebooks").mkdir(parents=True)
-        files = {f"notebooks/{chapter.name}.ipynb": chapter.source, "parameters.yaml": parameter_file(values)}
+        # The run has copies of the files, so that neither it nor its downloads change with the form.
+        self.inputs = {
+            name: _copied(value, fields[name], folder / "inputs" / name)
+            for name, value in values.items()
+            if isinstance(value, Path)
+        }
+        self.generated = [name for name in self.inputs if fields[name].generated]
+        beside = {name: "." if path.is_dir() else path.name for name, path in self.inputs.items()}
+        tables = {self.inputs[name].name: self.inputs[name].read_text("utf-8") for name in self.generated}
+        self.saved = SavedRun(chapter.name, {**values, **beside}, tables)
+        parameters = SavedRun(chapter.name, {**values, **self.inputs}).text()
+        files = {f"notebooks/{chapter.name}.ipynb": chapter.source, "parameters.yaml": parameters}
         for name, content in (files | {"_config.yml": "# forestlib", "_toc.yml": ""}).items():
             (folder / name).write_text(content, encoding="utf-8")
         arguments = ["run", chapter.name, "-f", "parameters.yaml", "--out", "report"]
@@ -74,3 +80,11 @@ class Run:
                 for process in *command.children(recursive=True), command:
                     with suppress(psutil.Error):
                         process.kill()
+
+
+def _copied(given: Path, field: Field, folder: Path) -> Path:
+    """What stands for the file or folder that is `given`, once the field's files are copied into `folder`."""
+    folder.mkdir(parents=True)
+    for path in field.files:
+        shutil.copy(path, folder)
+    return folder if field.is_folder else folder / given.name

@@ -36,20 +36,23 @@ def serve(chapter: str, browse: bool) -> None:
     kernel = {"name": "forestlib", "display_name": "forestlib", "language": "python"}
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=CRITICAL"]
     page = Path(__file__).with_name("index.html.j2").read_text(encoding="utf-8")
+    token = secrets.token_hex(24)
     files = {
         "page/forestlib.ipynb": nbformat.writes(
             nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
         ),
         "kernels/forestlib/kernel.json": json.dumps(kernel | {"argv": command}),
         "voila/templates/forestlib/conf.json": json.dumps({"base_template": "lab"}),
-        "voila/templates/forestlib/index.html.j2": page.replace("LARGEST", str(LARGEST)),
+        "voila/templates/forestlib/index.html.j2": page.replace("LARGEST", str(LARGEST)).replace(
+            "TOKEN", token
+        ),
     }
     with tempfile.TemporaryDirectory(prefix="fl", ignore_cleanup_errors=True) as folder:
         for name, content in files.items():
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
             Path(folder, name).write_text(content, encoding="utf-8")
         os.environ |= dict.fromkeys(["JUPYTER_PATH", "TMPDIR", "TEMP"], folder)
-        server = _Server(config=_settings(folder))
+        server = _Server(config=_settings(folder, token))
         server.browse = browse
         server.initialize([str(Path(folder, "page", "forestlib.ipynb"))])
         if hasattr(signal, "SIGHUP"):  # the terminal was closed
@@ -57,7 +60,7 @@ def serve(chapter: str, browse: bool) -> None:
         server.start()  # at its end it shuts each kernel down, whose form then stops its run
 
 
-def _settings(folder: str) -> Config:
+def _settings(folder: str, token: str) -> Config:
     """Voilà's defaults ask for no token, answer to any host name, and take messages of 10 MB."""
     web = {
         "websocket_max_message_size": 3 * LARGEST,
@@ -65,12 +68,12 @@ def _settings(folder: str) -> Config:
         "allow_remote_access": False,
         "local_hostnames": ["localhost"],
     }
-    own = {"ip": "127.0.0.1", "token": secrets.token_hex(24), "open_browser": True, "log_level": "ERROR"}
+    own = {"ip": "127.0.0.1", "token": token, "open_browser": True, "log_level": "ERROR"}
     page = {
         "template": "forestlib",
         "file_denylist": [".*"],
         "extension_allowlist": ["@jupyter-widgets/jupyterlab-manager", "@voila-dashboards/widgets-manager8"],
     }
-    return Config(
-        Voila=own | {"tornado_settings": web, "connection_dir_root": folder}, VoilaConfiguration=page
-    )
+    lost_tabs = {"cull_idle_timeout": 3600}  # a tab that crashed cannot end its own kernel
+    own |= {"tornado_settings": web, "connection_dir_root": folder}
+    return Config(Voila=own, VoilaConfiguration=page, MappingKernelManager=lost_tabs)

@@ -6,13 +6,13 @@ from functools import partial
 
 import ipywidgets as widgets
 
-from forestlib.form.fields import button, row, text
+from forestlib.form.parts import answers, button, row, stated, text
 from forestlib.inputs.account import Account
 from forestlib.inputs.inventory import Inventory, as_list
 from forestlib.tables.words import split_unit
 from forestlib.treelist.columns import ROLES
 from forestlib.treelist.layout import Column
-from forestlib.treelist.questions import Choice, Question
+from forestlib.treelist.questions import Choice
 
 MOST_COLUMNS = 24
 WORDS = {"ignore": "not used", "dbh": "diameter", "stems": "number of trees", "tree": "tree number"}
@@ -21,25 +21,42 @@ UNITS = {
     "height": ["m", "dm", "ft"],
     "volume": ["m3", "ft3"],
     "plot_area": ["ha", "m2", "acres"],
+    "stand_area": ["ha", "acres"],
     "plot_radius": ["m", "ft"],
     "basal_area_factor": ["m2/ha", "ft2/acre"],
 }
 
 
-def read_back(inventory: Inventory, change: Callable[[Inventory], None]) -> list[widgets.Widget]:
-    """The account of `inventory` as widgets. A choice in them hands `change` the inventory that follows."""
-    account = inventory.inspect()
+def read_back(
+    inventory: Inventory, account: Account, change: Callable[[Inventory], None]
+) -> list[widgets.Widget]:
+    """The `account` of `inventory` as widgets. A choice in them hands `change` the inventory that follows."""
+
+    def answer(*choices: Choice) -> None:
+        change(inventory.answered(*choices))
+
     columns = sorted(
         account.columns, key=lambda column: not column.role and len(account.columns) > MOST_COLUMNS
     )
     grid = [_column(inventory, account, column, change) for column in columns[:MOST_COLUMNS]]
-    questions = [_question(inventory, question, account.stopped, change) for question in account.questions]
-    lines = [] if account.stopped else [line for line in account.lines() if not line.startswith("Open:")]
-    said = widgets.HTML(
-        "".join(text(line, "fl-hint" if line.startswith("Guessed") else "") for line in lines)
-    )
-    title = widgets.HTML(text("How the file is read", "fl-label"))
-    return [title, widgets.HBox(grid).add_class("fl-columns"), *questions, said]
+    parts = [
+        widgets.HTML(text("How the file is read", "fl-label")),
+        widgets.HBox(grid).add_class("fl-columns"),
+    ]
+    for question in account.questions:
+        asked = widgets.HTML(text(question.text, "fl-problem" if account.stopped else ""))
+        parts.append(widgets.VBox([asked, answers(question, answer)]).add_class("fl-question"))
+    if account.stopped:
+        return parts
+    said = [line for line in account.sentences() if not line.startswith(("Open:", "Guessed:"))]
+    parts.append(widgets.HTML("".join(map(text, said))))
+    alternatives = dict(account.alternatives)
+    for guess in account.guesses:
+        other = alternatives.get(guess)
+        shown = widgets.HTML(text(f"Guessed: {guess.removesuffix(f' {other}.')}", "fl-hint"))
+        overrule = [button(stated(other), partial(answer, other))] if other else []
+        parts.append(row(shown, *overrule).add_class("fl-guess"))
+    return [*parts, widgets.HTML(f'<div class="mathjax_ignore">{account.unused_html()}</div>')]
 
 
 def _column(
@@ -72,27 +89,3 @@ def _with_role(inventory: Inventory, header: str, role: str, unit: str = "") -> 
         return replace(inventory, columns=columns | {role: header}, diameter_unit=unit or None)
     before = columns.get(role, []) if role == "ignore" else []
     return replace(inventory, columns=columns | {role: [*before, f"{header} ({unit})" if unit else header]})
-
-
-def _question(
-    inventory: Inventory, question: Question, stops: bool, change: Callable[[Inventory], None]
-) -> widgets.Widget:
-    asked = widgets.HTML(text(question.text, "fl-problem" if stops else ""))
-    if question.several:
-        boxes = {widgets.Checkbox(description=_stated(each), indent=False): each for each in question.choices}
-
-        def answer() -> None:
-            change(inventory.answered(*(choice for box, choice in boxes.items() if box.value)))
-
-        answers = [widgets.VBox([*boxes, button("Use these answers", answer)])]
-    else:
-        answers = [
-            button(_stated(each), partial(change, inventory.answered(each))) for each in question.choices
-        ]
-    return widgets.VBox([asked, row(*answers)]).add_class("fl-question")
-
-
-def _stated(choice: Choice) -> str:
-    """A choice as an answer: "They are in mm", where a message begins "If they are in mm"."""
-    words = choice.label.removeprefix("If ")
-    return words[:1].upper() + words[1:]

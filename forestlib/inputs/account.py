@@ -14,7 +14,7 @@ from forestlib.survey.design import Design
 from forestlib.survey.surveys import Surveys
 from forestlib.treelist.circles import check_radii
 from forestlib.treelist.layout import Column, UnusedColumn
-from forestlib.treelist.questions import Question, QuestionError, message
+from forestlib.treelist.questions import Choice, Question, QuestionError, message
 from forestlib.treelist.reader import TreeList
 from forestlib.units import SYSTEMS, Quantity, Units, current
 from forestlib.wording import called, counted, listing
@@ -60,6 +60,8 @@ class Account:
     """The questions as one paragraph each, if it has not."""
     unused: tuple[UnusedColumn, ...] = ()
     """The columns that are not used and have few values, with the count of each among the living trees."""
+    alternatives: tuple[tuple[str, Choice], ...] = ()
+    """Those of the `guesses` that one answer overrules, each with that answer."""
 
     @classmethod
     def of(
@@ -99,6 +101,7 @@ class Account:
             message(questions) if questions else "",
             tuple(doubt.in_line() for doubt in doubts),
             () if questions else tuple(found.unused),
+            tuple(found.alternatives.items()),
         )
 
     def settled(self) -> pd.DataFrame:

@@ -66,6 +66,8 @@ class Findings:
     """These need not be, but the answer may change the result."""
     units: dict[str, str] = field(default_factory=dict)
     guessed: set[str] = field(default_factory=set)
+    alternatives: dict[str, Choice] = field(default_factory=dict)
+    """For some of the guesses, the answer that overrules it. Their text ends with it."""
     unused: list[UnusedColumn] = field(default_factory=list)
 
 
@@ -129,6 +131,8 @@ class Layout:
         """Tell the user what was guessed about a column, and how to say otherwise."""
         self.found.guessed.add(header)
         self.found.guesses.append(f"{text} {otherwise}." if otherwise else text)
+        if otherwise:
+            self.found.alternatives[self.found.guesses[-1]] = otherwise
 
     def question(self, header: str, doubt: str, *choices: Choice, several: bool = False) -> Question:
         """A question about a column; `doubt` continues "the column 'x' "."""

@@ -50,6 +50,8 @@ class Question:
     column: str = ""
     """The header that it is about, if any."""
     fields: tuple[str, ...] = ()
+    syntax: str = ""
+    """More on how to type an answer, for those who cannot click on one."""
 
     @property
     def parameters(self) -> list[str]:
@@ -62,12 +64,13 @@ class Question:
 
     def __str__(self) -> str:
         names = list(map(called, self.parameters))
-        opening = f"{self.text} Answer with {' or '.join(names)}:" if names and not self.fields else self.text
+        text = f"{self.text} {self.syntax}".strip()
+        opening = f"{text} Answer with {' or '.join(names)}:" if names and not self.fields else text
         return "\n".join([opening, *(f"  - {choice}" for choice in self.choices)])
 
     def in_line(self) -> str:
         """The question and its answers as one paragraph."""
-        return " ".join([self.text, *(f"{choice}." for choice in self.choices)])
+        return " ".join(filter(None, [self.text, self.syntax, *(f"{choice}." for choice in self.choices)]))
 
 
 class QuestionError(InputError):

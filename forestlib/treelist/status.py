@@ -87,8 +87,8 @@ def codes_question(
     else:
         choices.append(role_choice("If every such tree counts", "ignore", header))
     others = " or ".join(f'"{other}"' for other in ("dead", "removed", "outside") if other != role)
-    text = f'{doubt} It holds {every}. Join several codes with |. In place of "{role}" you can say {others}.'
-    return layout.question(header, text, *choices, several=True)
+    question = layout.question(header, f"{doubt} It holds {every}.", *choices, several=True)
+    return replace(question, syntax=f'Join several codes with |. In place of "{role}" you can say {others}.')
 
 
 def read_fates(draft: Draft) -> Draft:

@@ -10,6 +10,7 @@ import sys
 import urllib.error
 import urllib.request
 import zipfile
+from contextlib import suppress
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
@@ -79,6 +80,24 @@ def press(page, name):
     page.get_by_role("button", name=name).first.press("Enter")
 
 
+def type_cells(page, grid, values):
+    for place, value in enumerate(values):
+        page.locator(f"{grid} input").nth(place).fill(value)
+        page.keyboard.press("Tab")
+
+
+def unfold(page, name):
+    page.locator(f".widget-vbox:has(> .fl-fold):has(.fl-{name}) > .fl-fold").first.press("Enter")
+
+
+def runs(server):
+    commands = []
+    for process in server.process.children(recursive=True):
+        with suppress(psutil.Error):
+            commands.append(process.cmdline())
+    return [command for command in commands if command[2:4] == ["forestlib", "run"]]
+
+
 def download(page, name):
     with page.expect_download() as started:
         page.get_by_role("link", name=name).press("Enter")
@@ -94,11 +113,11 @@ def cruise(tmp_path_factory):
     return path
 
 
-def test_from_upload_to_download(tab, cruise, tmp_path, monkeypatch):
+def test_from_upload_to_download(tab, server, cruise, tmp_path, monkeypatch):
     page = tab()
     upload(page, ".fl-trees", cruise)
     enter(page, "plot_area", "big")
-    expect(page.locator(".fl-plot_area [role=alert]")).to_contain_text("plot_area is 'big'")
+    expect(page.locator(".fl-plot_area [role=alert]")).to_contain_text("“Plot area” is 'big'")
     press(page, "Run")
     expect(page.locator(".fl-status")).to_contain_text("Correct this first: Plot area")
     enter(page, "plot_area", "1000 m2")
@@ -108,28 +127,33 @@ def test_from_upload_to_download(tab, cruise, tmp_path, monkeypatch):
     expect(page.locator(".fl-read-back")).to_contain_text("At the last survey")
     page.locator(".fl-growth_from select").select_option("typical")
     press(page, "Type prices")
-    for place, value in enumerate(["other", "20", "55"]):
-        page.locator(".fl-price input").nth(place).fill(value)
-        page.keyboard.press("Tab")
+    type_cells(page, ".fl-price", ["other", "20", "55"])
     expect(page.locator(".fl-prices")).to_contain_text("prices.csv")
-    press(page, "Limits")
+    unfold(page, "cycle")
     enter(page, "cycle", "30")
 
-    press(page, "Run")
+    page.get_by_role("button", name="Run", exact=True).dblclick()
     expect(page.locator(".fl-status")).to_contain_text(RUNNING)
+    assert len(runs(server)) == 1
     press(page, "Stop")
     expect(page.locator(".fl-status")).to_contain_text("Stopped")
     press(page, "Run")
+    expect(page.locator(".fl-status")).to_contain_text(RUNNING)
+    type_cells(page, ".fl-price", ["other", "20", "99"])  # too late for this run
     expect(page.frame_locator(".fl-report").locator("body")).to_contain_text("<img src=x>", timeout=180_000)
     assert page.evaluate("document.documentElement.scrollWidth") <= 768
     assert not page.locator("img[src=x]").count()
     assert download(page, "The workbook").startswith(b"PK")
-    assert b"What to cut now" in download(page, "The report")
+    assert b"&lt;img src=x&gt;" in download(page, "The report")
+    assert download(page, "The prices").endswith(b"other,20 cm,55\n")
+    expect(page.get_by_text("The entries have changed since")).to_be_visible()
+    expect(page.locator(".fl-status")).not_to_contain_text("ready")
+    type_cells(page, ".fl-price", ["other", "20", "55"])
+    expect(page.locator(".fl-status")).to_contain_text("The report is ready")
 
     monkeypatch.chdir(tmp_path)
     shutil.copy(cruise, tmp_path)
-    for name, file in ("The parameters", "parameters.yaml"), ("The prices", "prices.csv"):
-        (tmp_path / file).write_bytes(download(page, name))
+    (tmp_path / "parameters.yaml").write_bytes(download(page, "The parameters"))
     assert main(["run", "harvest_plan", "-f", "parameters.yaml", "--out", "report"]) == 0
     tables = zipfile.ZipFile(io.BytesIO(download(page, "The tables")))
     written = {f"tables/{path.name}": path.read_bytes() for path in tmp_path.glob("report/tables/*")}
@@ -139,6 +163,98 @@ def test_from_upload_to_download(tab, cruise, tmp_path, monkeypatch):
     upload(other, ".fl-top", tmp_path / "parameters.yaml")
     expect(other.locator(".fl-plot_area input")).to_have_value("1000 m2")
     expect(other.locator(".fl-trees [role=alert]")).to_contain_text("Choose that file here")
+    expect(other.locator(".fl-price input").nth(2)).to_have_value("55")
+    press(other, "Load an example")
+    expect(other.locator(".fl-price input").nth(2)).to_have_value("")
+    page.close()
+    other.close()
+
+
+def test_us_units_a_new_file_and_prices(tab, tmp_path):
+    page = tab()
+    enter(page, "plot_area", "0.05")
+    page.locator(".fl-units select").select_option("us")
+    expect(page.locator(".fl-plot_area input")).to_have_value("0.05 ha")
+    expect(page.locator(".fl-stand_area label")).to_have_text("Stand area (acres)")
+    enter(page, "plot_area", "0.1")
+    (tmp_path / "a.csv").write_text(
+        "species,DIA,h\n" + "".join(f"oak,{d},{40 + 2 * d}\n" for d in range(10, 20))
+    )
+    upload(page, ".fl-trees", tmp_path / "a.csv")
+    press(page, "They are in inches")
+    read_back = page.locator(".fl-read-back")
+    expect(read_back).to_contain_text("stems 100 trees/acre")
+    expect(page.locator(".fl-guess").get_by_role("button", name="It is in m")).to_be_visible()
+    expect(read_back).not_to_contain_text("columns {")
+    (tmp_path / "b.csv").write_text("species,dbh_cm\n" + "oak,40\n" * 9)
+    upload(page, ".fl-trees", tmp_path / "b.csv")
+    expect(read_back).to_contain_text("(40 cm)")
+    expect(read_back).to_contain_text(
+        "Cleared from the last file: Diameter unit. Kept from the last file: Plot area"
+    )
+
+    expect(page.locator(".fl-basis")).to_contain_text("one cubic foot")
+    enter(page, "prices", "$400")
+    expect(page.locator(".fl-prices [role=alert]")).to_contain_text("400 for one cubic foot is far above")
+    press(page, "Doyle rule")
+    expect(page.locator(".fl-basis")).to_contain_text(
+        "thousand board feet of standing timber, by the Doyle rule"
+    )
+    expect(page.locator(".fl-prices [role=alert]")).to_have_count(0)
+    press(page, "Type prices")
+    expect(page.locator(".fl-price").first).to_be_hidden()
+    press(page, "Use the table instead")
+    type_cells(page, ".fl-price", ["oak", "12", "1,200"])
+    expect(page.locator(".fl-prices")).to_contain_text("prices.csv")
+    (tmp_path / "mine.csv").write_text("species,price\noak,300\n")
+    upload(page, ".fl-prices", tmp_path / "mine.csv")
+    expect(page.get_by_text("not in use, because mine.csv is given")).to_be_visible()
+    expect(page.locator(".fl-price").first).to_be_hidden()
+    assert download(page, "The same in US units").startswith(b"PK")
+    page.close()
+
+
+def test_a_parameter_file_finds_its_chapter_and_the_first_click_on_run_counts(tab, tmp_path):
+    page = tab()
+    enter(page, "stand_area", "12")
+    chapters = page.locator(".fl-top select")
+    chapters.press("ArrowUp")
+    expect(page.locator(".fl-stand_area")).to_have_count(0)
+    chapters.press("ArrowDown")
+    expect(page.locator(".fl-stand_area input")).to_have_value("12")
+
+    (tmp_path / "saved.yaml").write_text("chapter: optimal_harvest\nbasal_areas: [-20, 25]\nhorizon: 75\n")
+    upload(page, ".fl-top", tmp_path / "saved.yaml")
+    expect(page.locator(".fl-basal_areas [role=alert]")).to_contain_text("“Basal areas”, value 1, is -20")
+    expect(page.locator(".fl-horizon [role=alert]")).to_contain_text("not a multiple")
+    enter(page, "basal_areas", "25")
+    expect(page.locator(".fl-basal_areas [role=alert]")).to_have_count(0)
+    page.locator(".fl-horizon input").fill("70")
+    page.get_by_role("button", name="Run", exact=True).click(
+        delay=1500
+    )  # the message goes while it is pressed
+    expect(page.locator(".fl-status progress")).to_be_visible()
+    page.close()
+
+
+def test_a_reload_asks_first_and_leaves_nothing_behind(tab, server, cruise):
+    page = tab()
+    shutil.copy(cruise, own := cruise.with_name("reloaded.csv"))
+    upload(page, ".fl-trees", own)
+    expect(page.locator(".fl-read-back")).to_contain_text("How the file is read")
+    with page.expect_event("dialog") as asked:
+        page.evaluate("setTimeout(() => location.reload())")
+    asked.value.dismiss()
+    enter(page, "plot_area", "big")
+    expect(page.locator(".fl-plot_area [role=alert]")).to_be_visible()  # the kernel still answers
+    (stored,) = server.scratch.rglob(own.name)
+    page.once("dialog", lambda dialog: dialog.accept())
+    page.reload()
+    expect(page.locator(".fl-plot_area input")).to_have_value("")
+    for _ in range(300):
+        page.wait_for_timeout(100 * stored.exists())
+    assert not stored.exists()
+    page.close()
 
 
 def test_a_dropped_file_goes_to_the_field_under_it_or_else_to_the_trees(tab):
@@ -192,3 +308,4 @@ def test_nothing_is_left_when_it_ends_in_the_middle_of_a_run(tab, server):
     server.process.wait(60)
     assert not [each for each in psutil.wait_procs(family, 2)[1] if each.status() != "zombie"]
     assert not list(server.scratch.iterdir())
+    expect(page.get_by_role("alert")).to_contain_text("server has ended")
