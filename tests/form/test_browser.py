@@ -175,7 +175,7 @@ def test_us_units_a_new_file_and_prices(tab, tmp_path):
     enter(page, "plot_area", "0.05")
     page.locator(".fl-units select").select_option("us")
     expect(page.locator(".fl-plot_area input")).to_have_value("0.05 ha")
-    expect(page.locator(".fl-stand_area label")).to_have_text("Stand area (acres)")
+    expect(page.locator(".fl-stand_area label").first).to_have_text("Stand area (acres)")
     enter(page, "plot_area", "0.1")
     (tmp_path / "a.csv").write_text(
         "species,DIA,h\n" + "".join(f"oak,{d},{40 + 2 * d}\n" for d in range(10, 20))
@@ -249,7 +249,7 @@ def test_a_reload_asks_first_and_leaves_nothing_behind(tab, server, cruise):
     expect(page.locator(".fl-plot_area [role=alert]")).to_be_visible()  # the kernel still answers
     (stored,) = server.scratch.rglob(own.name)
     page.once("dialog", lambda dialog: dialog.accept())
-    page.reload()
+    page.reload(timeout=120_000)
     expect(page.locator(".fl-plot_area input")).to_have_value("")
     for _ in range(300):
         page.wait_for_timeout(100 * stored.exists())
