@@ -22,7 +22,7 @@ class InputError(ValueError):
 
 
 class InfeasibleError(InputError):
-    """Limits that no plan can meet. `cause` is the message without its remedy, for callers with other remedies."""
+    """Constraints that no plan can meet. `cause` is the message without its remedy, for callers with other remedies."""
 
     def __init__(self, cause: str, remedy: str = "") -> None:
         super().__init__(cause, remedy)

@@ -111,16 +111,16 @@ def stochastic_growth_rate(
     The `probabilities` are equal unless given. The rate is the mean of 100 simulations of `steps` steps.
     If the mean matrix is reducible, it is that of the group of classes that grows fastest.
     """
-    stack, chances = _environments(matrices, probabilities)
+    stack, weights = _environments(matrices, probabilities)
     steps = checks.whole("steps", steps, 10, 1_000_000)
     random = np.random.default_rng(checks.whole("seed", seed))
-    mean = np.tensordot(chances, stack, 1)
+    mean = np.tensordot(weights, stack, 1)
     groups = [(group, analyse(mean[np.ix_(group, group)])) for group in class_groups(mean)]
     groups.sort(key=lambda pair: -pair[1].growth_rate)
     best = StochasticGrowth(0.0, 0.0, 0.0, 0.0)
     for group, analysis in groups:
         if analysis.growth_rate > best.rate:  # no group outgrows its own mean matrix
-            found = _simulate(stack[:, group][:, :, group], chances, analysis, steps, random)
+            found = _simulate(stack[:, group][:, :, group], weights, analysis, steps, random)
             best = max(found, best, key=lambda growth: growth.rate)
     notes = list(best.notes)
     if len(groups) > 1:
@@ -162,7 +162,7 @@ def _sizes(scaled: Floats, start: Floats) -> list[float]:
 
 
 def _environments(matrices: Iterable[ArrayLike], probabilities: ArrayLike | None) -> tuple[Floats, Floats]:
-    """The matrices that can be drawn, as one array, and their chances."""
+    """The matrices that can be drawn, as one array, and their probabilities."""
     given = list(matrices) if np.iterable(matrices) else []
     stack = [square(f"matrices[{k}]", matrix) for k, matrix in enumerate(given)]
     orders = sorted({len(matrix) for matrix in stack})
@@ -171,17 +171,17 @@ def _environments(matrices: Iterable[ArrayLike], probabilities: ArrayLike | None
         raise InputError(f"matrices holds {found}. Give a list of one or more, all in the same classes.")
     if probabilities is None:
         probabilities = np.full(len(stack), 1 / len(stack))
-    chances = checks.probability("probabilities", probabilities)
-    total = checks.vector("probabilities", chances, len(stack), "matrix").sum()
+    weights = checks.probability("probabilities", probabilities)
+    total = checks.vector("probabilities", weights, len(stack), "matrix").sum()
     if abs(total - 1) > 1e-6:
         raise InputError(
             f"probabilities add up to {total:.7g}, but each step draws one matrix. Make the sum 1."
         )
-    return np.array(stack)[chances > 0], chances[chances > 0] / total
+    return np.array(stack)[weights > 0], weights[weights > 0] / total
 
 
 def _simulate(
-    stack: Floats, chances: Floats, mean: MatrixAnalysis, steps: int, random: np.random.Generator
+    stack: Floats, weights: Floats, mean: MatrixAnalysis, steps: int, random: np.random.Generator
 ) -> StochasticGrowth:
     """The growth of one irreducible group, whose `mean` matrix has been analysed.
 
@@ -192,7 +192,7 @@ def _simulate(
     assert mean.reproductive_value is not None and mean.stable_distribution is not None
     value, shape = mean.reproductive_value, mean.stable_distribution
     shape, value_after = shape / (value @ shape), value @ stack
-    variance = chances @ (value_after @ shape / mean.growth_rate - 1) ** 2
+    variance = weights @ (value_after @ shape / mean.growth_rate - 1) ** 2
     approximation = float(mean.growth_rate * np.exp(-variance / 2))
     stems, logs = np.tile(shape, (RUNS, 1)), np.zeros(RUNS)
     for step in range(-steps // 5, steps):  # the steps before 0 forget the start
@@ -200,8 +200,8 @@ def _simulate(
         if not growth.all():
             return StochasticGrowth(0.0, 0.0, approximation, mean.growth_rate)
         if step >= 0:
-            logs += np.log(growth) @ chances / steps
-        drawn = random.choice(len(stack), RUNS, p=chances)
+            logs += np.log(growth) @ weights / steps
+        drawn = random.choice(len(stack), RUNS, p=weights)
         for k in np.unique(drawn):
             stems[drawn == k] = stems[drawn == k] @ stack[k].T
         stems /= (stems @ value)[:, None]

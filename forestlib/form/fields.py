@@ -37,8 +37,8 @@ class Field(widgets.VBox):
         self.control.observe(lambda _: self._typed(), "value")
         meaning = parameter.meaning.removesuffix(f" ({parameter.unit})").replace("_", " ")
         meaning = re.sub(r"; (?i:none|empty)(:| is)", ". If empty:", meaning)
-        hint = widgets.HTML(text(meaning[:1].upper() + meaning[1:], "fl-hint"))
-        super().__init__([*self._controls(), hint, self.message, self.choices])
+        self._meaning, self._hint = meaning[:1].upper() + meaning[1:], widgets.HTML()
+        super().__init__([*self._controls(), self._hint, self.message, self.choices])
         self.add_class("fl-field").add_class(f"fl-{parameter.name}")
         self.show_in("metric")
 
@@ -71,6 +71,8 @@ class Field(widgets.VBox):
         metric, before, by_hand = self.parameter.unit, self._unit, self.by_hand
         self._unit = unit_in(system, metric)
         self.control.description = f"{self.label} ({self._unit})" if metric else self.label
+        meaning = self._meaning.replace("hectare", "acre") if system == "us" else self._meaning
+        self._hint.value = text(meaning, "fl-hint")
         if isinstance(self.control, widgets.Text):
             default = as_written(self.parameter.default).removeprefix("none")
             self.control.placeholder = default_in(self._unit, metric, default)

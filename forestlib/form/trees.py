@@ -16,6 +16,7 @@ from forestlib.treelist.questions import Choice
 
 MOST_COLUMNS = 24
 WORDS = {"ignore": "not used", "dbh": "diameter", "stems": "number of trees", "tree": "tree number"}
+WORDS |= {"marked": "marked for sale", "outside": "outside the plot", "fill_down": "empty cells repeat"}
 UNITS = {
     "dbh": ["cm", "mm", "m", "in", "1/10 in", "girth cm", "girth m"],
     "height": ["m", "dm", "ft"],
@@ -53,7 +54,8 @@ def read_back(
     alternatives = dict(account.alternatives)
     for guess in account.guesses:
         other = alternatives.get(guess)
-        shown = widgets.HTML(text(f"Guessed: {guess.removesuffix(f' {other}.')}", "fl-hint"))
+        statement = guess.rpartition(f" {other.label}: ")[0] if other else guess  # the button is its remedy
+        shown = widgets.HTML(text(f"Guessed: {statement}", "fl-hint"))
         overrule = [button(stated(other), partial(answer, other))] if other else []
         parts.append(row(shown, *overrule).add_class("fl-guess"))
     return [*parts, widgets.HTML(f'<div class="mathjax_ignore">{account.unused_html()}</div>')]

@@ -248,7 +248,7 @@ def _content(trees: pd.DataFrame, surveys: Surveys) -> str:
         f"{number(trees[trees[m]]):,.0f} {word}" for m, word in marks.items() if m in trees and trees[m].any()
     ]
     if gone:
-        return f"{text}. Of its records, it marks {listing(gone)}"
+        return f"{text}. Among all its records are {listing(gone)}"
     return f"{text}. It marks no tree as dead"
 
 
@@ -270,12 +270,14 @@ def _design(trees: pd.DataFrame, surveys: Surveys, design: Design) -> str:
                 f"{current()('radius', r)} from {current()('size', d)}"
                 for d, r in zip(*check_radii(design.plot_radii), strict=True)
             )
-            parts.insert(0, f"circles with a radius of {listing(circles)}")
+            parts.insert(0, f"concentric circles with a radius of {listing(circles)}")
         elif "stems_per_ha" in trees:
-            parts = ["the stems per area that each row gives"]
+            parts = ["given by each row's expansion factor (its stems per area)"]
         else:
-            parts.insert(0, f"plots of {_range('plot', 1 / fixed)}")
-    return f"The design is {', and '.join(parts)}. Trees count from {both('size', surveys.threshold)}."
+            parts.insert(0, f"fixed plots of {_range('plot', 1 / fixed)}")
+    return (
+        f"The sampling design is {', and '.join(parts)}. Trees count from {both('size', surveys.threshold)}."
+    )
 
 
 def _range(kind: str, values: pd.Series) -> str:
@@ -293,7 +295,7 @@ def _guesses(trees: pd.DataFrame, surveys: Surveys, design: Design, threshold: f
         if given[name] and not isinstance(given[name], Quantity)
     ]
     if bare:
-        guesses.append(f"A bare number is metric: {listing(bare)}.")
+        guesses.append(f"A number without a unit is read as metric: {listing(bare)}.")
     told = (
         design.plot_radii
         or trees.attrs.get("threshold")
@@ -302,7 +304,8 @@ def _guesses(trees: pd.DataFrame, surveys: Surveys, design: Design, threshold: f
     )
     if threshold is None and not told:
         guesses.append(
-            f"The smallest diameter that counts is taken from the trees. If it differs, give {called('threshold')}."
+            "The least diameter that the cruise measured is inferred from its smallest tree. If it was another, "
+            f"give {called('threshold')}."
         )
     if estimated := int(surveys.records["estimated"].sum()):
         guesses.append(

@@ -42,9 +42,7 @@ def check_prices(rows: pd.DataFrame, name: str, selling: Selling) -> list[str]:
         if not side:
             continue
         wood = "pulpwood" if pulp else "timber"
-        finding = (
-            f"{name}: {odd:,.10g} for one {MEASURES[measure].name} is far {side} what {wood} ever fetches"
-        )
+        finding = f"{name}: a price of {odd:,.10g} for one {MEASURES[measure].name} is far {side} what {wood} ever fetches"
         if selling.price_unit == measure:
             notes.append(f"{finding}. It is used, because {called('price_unit')} names that unit.")
         elif rate is None and side == "above":

@@ -74,8 +74,8 @@ class Design:
         has_plot = fixed or "plot_area" in trees
         if self.angle_count_from and not (has_plot and self.by_angle(trees)):
             text = (
-                f"{called('angle_count_from')} parts a plot for small trees from an angle count for large ones. Give "
-                f"{called('basal_area_factor')}, and {called('plot_area')} or {called('plot_radii')}."
+                f"{called('angle_count_from')} divides small trees, on a fixed plot, from large ones, in an angle "
+                f"count. Give {called('basal_area_factor')}, and {called('plot_area')} or {called('plot_radii')}."
             )
             found.append(Question(text, fields=("basal_area_factor", "plot_area", "plot_radii")))
         bare = bool(trees.attrs.get("unit_assumed"))
@@ -113,7 +113,8 @@ class Design:
     def _ask_unit(self, name: str) -> Question:
         metric, (us, effect) = _UNITS[name], _US_UNITS[name]
         text = (
-            f"{called(name)} is a bare {getattr(self, name):g}, which is in {metric}, but would suit a US cruise. "
+            f"{called(name)} is {getattr(self, name):g} with no unit, so it is read as {metric}. "
+            "But that number is usual in a US cruise. "
             f"In {us.replace('2', '²')}, {effect}."
         )
         return Question(text, tuple(self.choices(name, us, metric.replace("²", "2"))))

@@ -34,9 +34,9 @@ FLAGS = {
     "no diameter": "The tree is alive but has no diameter. It keeps its place with an estimate, from its other "
     "measurements or else from the measured trees of its species, and is left out of the growth estimate.",
     "no diameter again": "The tree has no diameter from this survey on, and no status, so it counts as dead. If it "
-    "lives, say so: the role unmeasured takes the empty cells of the column of diameters.",
-    "measured elsewhere": "The diameter was taken at another height than before, so the change is no growth, and "
-    "is left out.",
+    "lives, add a column status, and write alive in its rows.",
+    "measured elsewhere": "The diameter was taken at another height than before, so the change is left out of "
+    "the growth estimate.",
     "shared number": "Several stems have this number. Each counts, and they are matched between surveys by size.",
     "repeated row": "The row repeats an earlier one exactly, and is left out.",
 }
@@ -189,7 +189,7 @@ def follow(
     if joins.any():
         notes.append(
             f"{counted(joins.sum(), 'tree')} entered the sample by growing large enough for a wider circle or "
-            "for the prism, having passed the threshold earlier. That is no ingrowth."
+            "for the prism, having passed the threshold earlier. They do not count as ingrowth."
         )
         appears &= ~joins
     largest_recruit = threshold + 2 * CALLIPER_ERROR + 1.5 * fastest * since
@@ -234,8 +234,10 @@ def _check_numbers(
             where = at_risk & odd & (visit == first)
             text = (
                 f"{count[first]:,.0f} of the {trees[first]:,.0f} trees of {np.floor(year[where][0]):.0f} "
-                f"({name_rows(np.sort(index[where]))}) {cause}, so the numbers do not follow the trees. Give "
+                f"({name_rows(np.sort(index[where]))}) {cause}, so the trees seem to have been renumbered. Give "
                 "each tree the same number in every survey, each survey one year and one unit, and mark "
                 "felled trees as removed."
             )
-            raise QuestionError([Question(text, (role_choice("To follow no tree", "tree", "none"),))])
+            raise QuestionError(
+                [Question(text, (role_choice("To ignore the trees' numbers", "tree", "none"),))]
+            )

@@ -30,7 +30,7 @@ def doubt_totals(table: pd.DataFrame, largest: float, trees: pd.DataFrame, desig
     total = f"The trees add up to a basal area of {show('basal_area', float(f'{area:.3g}'), ',.4g')}"
     usual = f"forests have about {current().between('basal_area', 5, 100, '.0f')}"
     remedy = (
-        f"Check that {name} is one plot's size (a bare number is hectares), the {called('diameter_unit')} "
+        f"Check that {name} is one plot's size (without a unit it is in hectares), the {called('diameter_unit')} "
         "(a girth is 'girth cm' or 'girth m'), "
         "and that any columns of years and plots were recognised."
     )
@@ -52,7 +52,7 @@ def doubt_totals(table: pd.DataFrame, largest: float, trees: pd.DataFrame, desig
     doubts = list(us_numbers)
     if stems > (THICKET / 2 if bare and design.by_angle(trees) else THICKET):
         text = (
-            f"The trees add up to {show('trees', stems)}, which only a thicket has. Check {name} and the "
+            f"The trees add up to {show('trees', stems)}, which only dense young regrowth has. Check {name} and the "
             "diameters' unit."
         )
         if bare:
@@ -75,9 +75,7 @@ def doubt_totals(table: pd.DataFrame, largest: float, trees: pd.DataFrame, desig
         choices = unit_choices("cm") if trees.attrs.get("unit") == "mm" else []
         if "plot_area" in trees:
             choices.append(role_choice("If the file's areas are those of whole stands", "plot_area", "none"))
-        text = (
-            f"{total}, but {usual}. Check the diameters' unit and the plots' size: a bare number is metric."
-        )
+        text = f"{total}, but {usual}. Check the diameters' unit and the plots' size. Without a unit, each is metric."
         doubts.append(Question(text, tuple(choices)))
     return doubts
 

@@ -184,8 +184,8 @@ def link_surveys(
     rows = rows[rows["living"] & ~small].drop(columns=_WORKING)
     if rows["latest"].any() and not rows["weight"][rows["latest"]].any():
         raise InputError(
-            "Every tree of the last survey stands for no stems at all. Fill in the column of counts or of stems "
-            "per hectare."
+            "Every tree of the last survey has a count or an expansion factor of zero. Fill in the column of "
+            "counts or of stems per hectare."
         )
     if not (rows["weight"] * rows["dbh_cm"] * rows["latest"]).any():
         raise InputError(
@@ -193,7 +193,7 @@ def link_surveys(
         )
     if empty := int((~visits.index.isin(rows["visit"]) & is_latest(visits)).sum()):
         count = counted(empty, "plot has", "plots have")
-        notes.append(f"{count} no tree of {shown_threshold}. An empty plot counts.")
+        notes.append(f"{count} no tree of {shown_threshold} or more. Empty plots count in the mean.")
     rows["unit"] = pd.factorize(rows["unit"])[0]
     flags = flags.sort_index(kind="stable")
     surveys = Surveys(rows, visits, _sample_sizes(rows, design.plot_area), threshold, flags, tuple(notes))
@@ -263,7 +263,7 @@ def _like_with_like(
     if come.any() or go.any():
         notes.append(
             f"One survey lists side stems, and the one {'before' if come.any() else 'after'} it does not. They count "
-            f"where they are listed ({counted(come.sum() + go.sum(), 'stem')}), but not as ingrowth or as deaths."
+            f"where they are listed ({counted(come.sum() + go.sum(), 'stem')}), but not as ingrowth or mortality."
         )
     if "lower_cm" in rows:
         change, smallest = None, rows["lower_cm"].min()
@@ -275,14 +275,15 @@ def _like_with_like(
         given = max(smallest, least, change[1] if change else 0)
     threshold = checks.single("threshold", checks.non_negative("threshold", given))
     if change and threshold <= change[1]:
-        found = f"One survey seems to start at {show('size', change[0])}, and another at {show('size', change[1])}."
+        low, high = (show("size", each) for each in change)
+        found = f"The calliper threshold seems to have changed: one survey starts at {low}, and another at {high}."
         size = show("size", threshold)
         if threshold == change[1]:
             remedy = f"If the smaller trees really came or went, give {called('threshold')}."
             notes.append(f"{found} All are compared from {size}. {remedy}")
         else:
             notes.append(
-                f"{found} If so, your threshold of {size} makes ingrowth or deaths too high: raise it."
+                f"{found} If so, your threshold of {size} makes ingrowth or mortality too high: raise it."
             )
     return threshold
 

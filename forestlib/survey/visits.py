@@ -41,7 +41,7 @@ def find_visits(rows: pd.DataFrame, notes: list[str]) -> tuple[NDArray[np.intp],
             f"{np.floor(year[where][0]):.0f}. If the year is mistyped, correct it."
         )
         entry = f"row={'|'.join(map(str, rows.index[where]))}"
-        omit = role_choice("If it was no survey of the plot", "omit", entry)
+        omit = role_choice("If there was no survey of the plot then", "omit", entry)
         raise QuestionError([Question(text, (omit,))])
     return number, visits
 
@@ -71,7 +71,7 @@ def _number(rows: pd.DataFrame, notes: list[str]) -> tuple[NDArray[np.intp], NDA
         joined = _join_seasons(number, plot[order][starts], year, rows["tree"].to_numpy())
         if joined.max() < number.max():
             notes.append(
-                "Some seasons lie close together and share no trees, so they were taken as one census."
+                "Some field seasons lie close together and share no trees, so they were taken as one survey."
             )
         number = joined
     return number, plot, year

@@ -56,7 +56,9 @@ def doubt_further_stems(draft: Draft) -> list[str]:
     numbers = {h: int(match["number"]) for h in layout.unused if (match := numbered.fullmatch(key(h)))}
     further = [header for header in numbers if not layout.table.missing(header).all()]
     if further and 2 in numbers.values():
-        doubt = "is not used. If it and its like are further stems, the stand has more than this report says."
+        doubt = (
+            "is not used. If it and those after it hold further stems of the trees, the figures are too low."
+        )
         stems = role_choice("If each is a stem", "stem_dbh", [*layout.roles["dbh"], *further])
         layout.doubt(further[0], doubt, stems, role_choice("If not", "ignore", further))
         return further

@@ -69,9 +69,9 @@ class Diameters:
             entries = [entry for role in _WORDED for entry in self.layout.roles.get(role, [])]
             said = [entry for entry in entries if conditions(self.table, entry)]
             odd = worded & ~np.any([blank, *(meets(self.table, entry) for entry in said)], axis=0)
-            self.ask_meaning(odd, "which is not a number. If it is a slip, correct it.", *_WORDED)
+            self.ask_meaning(odd, "which is not a number. If it is a typing error, correct it.", *_WORDED)
         if (tops := texts.isin([text for text in self.texts if text.endswith("+")])).any():
-            guess = f"The open class {texts[tops].iloc[0]!r} is read without its plus."
+            guess = f"The open class {texts[tops].iloc[0]!r} is read as a tree of just that diameter."
             self.layout.guess(self.column, guess)
             texts = texts.str.rstrip("+ ")
         table = self.table.with_columns({self.column: np.where(blank | worded, "", texts)})
@@ -149,7 +149,7 @@ class Diameters:
         larger = ("1/10 in", "girth in") if self.unit == "in" else ("mm", "girth cm", "1/10 in")
         if self.stated:
             if typical > GIANTS and not self.layout.options.largest_diameter:
-                doubt = f"makes a usual tree {show('size', typical)} thick, which hardly any forest has."
+                doubt = f"gives a median diameter of {show('size', typical)}, which hardly any forest has."
                 right = Choice("If they are such giants", {"largest_diameter": math.ceil(np.nanmax(values))})
                 self.layout.doubt(self.column, doubt, *unit_choices(*larger), right)
             return
@@ -186,7 +186,11 @@ class Diameters:
             if (largest := math.ceil(values[doubted].max())) <= LARGEST:
                 choices.append(Choice("If it is right", {"largest_diameter": largest}))
             cause = "looks like a code for a missing value" if coded[doubted.argmax()] else "is implausible"
-            self.ask(doubted, f"which {cause} beside the other trees. If it is a slip, correct it.", *choices)
+            self.ask(
+                doubted,
+                f"which {cause} beside the other trees. If it is a typing error, correct it.",
+                *choices,
+            )
         usual = np.quantile(known, 0.95, method="lower")
         if (odd := self.table.cells.index[values > min(LARGE, max(100, 3 * usual))]).size:
             self.layout.found.notes.append(
@@ -278,18 +282,18 @@ def _check_crossing(draft: Draft, readers: list[Diameters]) -> None:
     apart = len(first) > 0 and np.median(abs(second - first) / (second + first)) > 0.125
     names, stems = listing(map(repr, headers)), role_choice("If each is a stem", "stem_dbh", headers)
     if "dbh" in layout.named or layout.dialect:
-        layout.note(f"the columns {names} were averaged, as crossed diameters.")
+        layout.note(f"the columns {names} were averaged, as two readings of one stem.")
     elif later or apart or len(headers) > 2:
         years = ", ".join(f'"{header}": {2005 + 10 * i}' for i, header in enumerate(headers))
         text = (
-            f"{layout.table.name}: the columns {names} may be crossed diameters, surveys or stems. If they are "
+            f"{layout.table.name}: the columns {names} may be crosswise readings, surveys or stems. If they are "
             f"surveys, give their years as {called('survey_years')}, in the form {{{years}}}."
         )
         choices = [role_choice("To average them", "dbh", headers), stems]
         choices += [role_choice(f"To use only {header!r}", "dbh", header) for header in headers]
         layout.ask(Question(text, tuple(choices), fields=("survey_years",)))
     else:
-        layout.guess(headers[1], f"The columns {names} were averaged, as crossed diameters.", stems)
+        layout.guess(headers[1], f"The columns {names} were averaged, as two readings of one stem.", stems)
 
 
 def _units_of_rows(layout: Layout) -> pd.Series | None:

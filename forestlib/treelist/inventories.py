@@ -79,7 +79,7 @@ def _fia_plots(source: Source) -> Table:
     visit = ["PLT_CN"] if "PLT_CN" in shared else shared
     if not sides or not ("PLT_CN" in shared or {"PLOT", "INVYR"} <= set(shared)):
         source.found.guesses.append(
-            "Each plot counts as wholly forest, and one that never had a tree is missing. To mend both, put FIA's "
+            "Each plot is taken to be all forest, and treeless plots are missing. To correct both, put FIA's "
             "tables PLOT and COND beside this one, named alike: RI_PLOT.csv and RI_COND.csv for RI_TREE.csv."
         )
         return table
@@ -94,12 +94,12 @@ def _fia_plots(source: Source) -> Table:
         absent &= np.isin(_text(side, name), pd.unique(listed)) | (name == "INVYR") & (len(set(listed)) > 1)
     if absent.sum() > keys[forest].nunique() / 2:
         source.found.guesses.append(
-            f"Most plots of {side.name} have no tree here, so none is taken to be empty."
+            f"Most plots of {side.name} have no tree here, so the file is taken to be an extract, with no empty plots."
         )
     else:
         table = _with_empty_plots(table, _rows_of(side, absent, *_FIA_VISIT, "PLT_CN", "MEASYEAR"))
         visits = counted(absent.sum(), "visit")
-        source.found.notes.append(f"{side.name} adds {visits} to forest without a tree.")
+        source.found.notes.append(f"{side.name} adds {visits} to forested plots without a tree.")
     own, columns = _keys(table, visit), {}
     lacking = [name for name in ("MEASYEAR", "KINDCD") if plots and not table.find(name)]
     for name in lacking:
@@ -205,7 +205,7 @@ def _fvs_stands(source: Source) -> Table:
     small = ~(inches >= breakpoint)
     if np.isnan(np.where(small, of_stand("Inv_Plot_Size"), of_stand("Basal_Area_Factor")))[inches > 0].any():
         source.found.guesses.append(
-            "A stand without a design has FVS's: 40 ft²/acre, and 1/300 acre below 5 in."
+            "A stand without a design gets FVS's default: a prism of 40 ft²/acre, and 1/300 acre below 5 in."
         )
     # A negative factor is the inverse of a fixed plot's acres. With a factor of 0, all trees are on the one plot.
     large = np.where(factor > 0, factor / (_SQUARE_FEET * np.where(inches > 0, inches, np.nan) ** 2), -factor)
@@ -228,7 +228,9 @@ def _fvs_stands(source: Source) -> Table:
         columns["DG as diameter growth over bark (in)"] = _written(growth)
         columns["growth years"] = _written(of_stand("DG_Measure"))
     elif (given > 0).any():
-        source.found.guesses.append("DG is not used: that takes a DG_Measure, and a DG_Trans of 0 or 1.")
+        source.found.guesses.append(
+            "The past growth in DG is not used. It needs its years in DG_Measure, and a DG_Trans of 0 or 1."
+        )
     source.found.notes.append("The design of the plots was taken from FVS_StandInit.")
     table = table.with_columns(columns)
     first = np.flatnonzero(~pd.Index(place).duplicated())
@@ -267,7 +269,7 @@ def _without_root_collars(draft: Draft) -> Draft:
         _doubt_measuring_height(draft)
         return draft
     count = counted(low.sum(), "row")
-    doubt = f"says that the diameter was taken at the root collar in {count}. That is no dbh, so they are left out."
+    doubt = f"says that the diameter was taken at the root collar in {count}. That is not a dbh, so they are left out."
     keep = role_choice("To count them all the same", "root_collar", "none")
     if (low | lacking).all():
         raise layout.stop(layout.question(told[0], doubt, keep))
@@ -330,7 +332,7 @@ def _fia_layouts(draft: Draft) -> Draft:
         rows["overlooked"], rows["accounted"] = draft.marked("overlooked") | unexplained, True
     if anew.any():
         count = counted(anew.sum(), "plot was", "plots were")
-        draft.layout.note(f"{count} laid out anew: no tree is followed across that.")
+        draft.layout.note(f"{count} laid out anew, so its trees cannot be linked to earlier surveys.")
         rows["anew"] = anew.to_numpy()[number]
     return replace(draft, rows=rows)
 
@@ -345,10 +347,10 @@ def _neon_full_bouts(draft: Draft) -> Draft:
     most = trees.groupby(plot).transform("max")
     partial = ((trees < most / 2) & (most >= 5)).to_numpy()
     if partial.any():
-        count = counted(len(set(zip(plot[partial], bout[partial], strict=True))), "bout")
+        count = counted(len(set(zip(plot[partial], bout[partial], strict=True))), "plot visit")
         draft.layout.guess(
             draft.layout["plot"],
             f"Left out {count} with less than half of the plot's trees, as when only dendrometer bands are read.",
-            role_choice("If every bout is complete", "omit", "none"),
+            role_choice("If every visit is complete", "omit", "none"),
         )
     return replace(draft, rows=rows[~partial])

@@ -246,7 +246,7 @@ def _check_slenderness(layout: Layout, heights: Floats, diameters: Floats, unit:
     as_feet = not unit and 2.2 < slenderness < 15 and typical < 170  # taller ones are in dm
     too_thin = unit in ("", "m") and 1.7 < slenderness <= 4 and typical > 11
     if as_feet or too_thin:
-        pair = f"a usual tree has {np.median(diameters):g} beside a height of {typical:g}"
+        pair = f"the median tree has a diameter of {np.median(diameters):g} and a height of {typical:g}"
         _ask_inches(layout, f"{pair}, which suits inches better than cm")
 
 
@@ -258,15 +258,19 @@ def check_weights(draft: Draft) -> Draft:
     for role in sorted(set(COUNTS).intersection(layout.roles) - layout.named):
         name, header = role.replace("acre", "ha"), layout[role]
         if name in rows and _is_plot_figure(rows, name):
-            text = f"{header!r} repeats the plot's own figure on each row, so it is no weight."
-            layout.guess(header, text, role_choice("If it is one", role, header))
+            text = f"{header!r} repeats the plot's total on each row, so it is not used as a number of trees."
+            layout.guess(header, text, role_choice("If each row stands for so many", role, header))
             layout.roles.setdefault("ignore", []).extend(layout.roles.pop(role))
             rows = rows.drop(columns=name)
     if {"stems", "stems_per_ha"} <= set(rows) and (rows["stems"] > 1).any():
         trees = rows[(rows["stems"] > 0) & (rows["stems_per_ha"] > 0) & (rows["dbh_cm"] > 0)]
         if _levels(trees, trees["stems_per_ha"]) < _levels(trees, trees["stems_per_ha"] / trees["stems"]):
-            whole = role_choice("If it is that of the whole row", "ignore", layout["stems"])
-            layout.guess(layout["stems"], "The weight is one tree's, and is multiplied by the count.", whole)
+            whole = role_choice("If they include the count already", "ignore", layout["stems"])
+            layout.guess(
+                layout["stems"],
+                "Each row's stems per area are taken to be those of one tree, and multiplied by its count.",
+                whole,
+            )
             rows = rows.assign(stems_per_ha=rows["stems_per_ha"] * rows["stems"])
     return replace(draft, rows=rows)
 

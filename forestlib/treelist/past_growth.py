@@ -103,7 +103,7 @@ def read_past_growth(draft: Draft) -> Draft:
             layout.guess(header, f"{header!r} is taken as growth over bark.", wooden)
     else:
         growth = 2 * BARK * length * (np.where(values > 0, 1, np.nan) if role == "rings" else values)
-        said = f"{header!r} is taken as wood on one radius: it is doubled, and a tenth added for bark."
+        said = f"{header!r} is read as radial growth of the wood. Doubled, and with a tenth for bark, it is dbh growth."
         if re.search(r"\bradi(al|us)", text):
             layout.note(said)
         else:
@@ -115,10 +115,10 @@ def read_past_growth(draft: Draft) -> Draft:
         units = [
             role_choice(f"If it is in {u}", role, f"{header} ({u})") for u in ("mm", "cm", "1/10 in", "in")
         ]
-        doubt = f"makes a usual tree's diameter grow {show('size', speed, '.2g')} a year, which is hard to believe."
+        doubt = f"gives a median diameter increment of {show('size', speed, '.2g')} a year, which is hard to believe."
         layout.doubt(header, doubt, *units)
     if odd.any():
-        layout.note(f"the past growth in {name_rows(draft.rows.index[odd])} cannot be, and is left out.")
+        layout.note(f"the past growth in {name_rows(draft.rows.index[odd])} is impossible, and is left out.")
     unit = next((name for name, size in CENTIMETRES.items() if size == length), f"{length:g} cm")
     layout.found.units[header] = f"rings in {length:g} cm" if role == "rings" else unit
     columns = {"past_growth_cm": growth.round(9), "growth_years": years}

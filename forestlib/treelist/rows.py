@@ -55,7 +55,7 @@ def read_names(draft: Draft) -> Draft:
         _doubt_missing_plots(layout, rows[placed])
     if "species" in rows and (rows["species"][draft.sizes.measured] == "").mean() > 0.3:
         same = role_choice("If an empty cell repeats the one above", "fill_down", layout["species"])
-        layout.doubt(layout["species"], "is empty for many trees, which so have no species.", same)
+        layout.doubt(layout["species"], "is empty for many trees, so their species is unknown.", same)
     if "tree" in layout or "stem" in layout:
         role = "tree" if "tree" in layout else "stem"
         nameless = _names(layout, role) == ""
@@ -102,8 +102,8 @@ def _doubt_missing_plots(layout: Layout, rows: pd.DataFrame) -> None:
     if counted_up and rows["plot"].value_counts().min() <= 10:
         gaps = sorted(set(range(1, max(numbers))) - numbers)
         doubt = (
-            f"lacks {listing(gaps)}. If such a plot was visited and held no tree, the stand has up to "
-            f"{len(gaps) / max(numbers):.0%} less: give it a row, with nothing but its number."
+            f"lacks {listing(gaps)}. If such a plot was visited and held no tree, the figures should be up to "
+            f"{len(gaps) / max(numbers):.0%} less. Then give it a row, with nothing but its number."
         )
         layout.doubt(layout["plot"], doubt, role_choice("If no plot is missing", "plot", layout["plot"]))
 
@@ -167,7 +167,9 @@ def _doubt_counted(layout: Layout, empty: pd.DataFrame) -> None:
     several = "plot" in empty and empty.filter(["plot", "year"]).duplicated().any()
     if several and not layout.dialect and not {"too_small", "stems"}.intersection(layout.roles):
         tallied = role_choice("If they are trees that were only counted", "unmeasured", f"{layout['dbh']}=")
-        layout.doubt(layout["dbh"], "is empty in several rows of one plot, which count as no trees.", tallied)
+        layout.doubt(
+            layout["dbh"], "is empty in several rows of one plot. They are not counted as trees.", tallied
+        )
 
 
 def _empty(rows: pd.DataFrame, blank: Mask, seedlings: bool) -> Mask:

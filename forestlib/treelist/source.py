@@ -163,8 +163,8 @@ def _treeless_plots(trees: Table, plots: Table) -> Iterator[Question]:
         if found < listed:
             yield Question(
                 f"{trees.name}: the sheet {plots.sheet!r} also lists the plots {listing(sorted(listed - found))}. If "
-                f"they were visited and held no tree, the stand has {1 - len(found) / len(listed):.0%} less: give "
-                f"each a row on {trees.sheet!r}, with nothing but its name."
+                f"they were visited and held no tree, the figures should be {1 - len(found) / len(listed):.0%} less. "
+                f"Give each a row on {trees.sheet!r}, with nothing but its name."
             )
 
 

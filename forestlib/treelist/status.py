@@ -211,7 +211,7 @@ def read_status(
             text: fate for text, fate in zip(texts[~unknown], fates[~unknown], strict=True) if text and fate
         }
         row = table.cells.index[unknown.argmax()]
-        doubt = f"says in row {row} what is not alive, dead or removed."
+        doubt = f"has a code in row {row} that is not alive, dead or removed."
         if known:
             doubt += f" Understood are {listing(f'{text!r} as {fate}' for text, fate in known.items())}."
         layout.ask(codes_question(layout, column, doubt, open_codes=set(texts[unknown]) if known else None))
@@ -265,7 +265,9 @@ def _adopt_status(layout: Layout) -> None:
                 layout.roles["status"] = [column]
                 if None not in fates:
                     otherwise = role_choice("If not", "ignore", column)
-                    layout.guess(column, f"{column!r} is read as saying which trees live.", otherwise)
+                    layout.guess(
+                        column, f"{column!r} is read as each tree's status: alive or dead.", otherwise
+                    )
                 return
 
 
@@ -285,6 +287,6 @@ def _flags(layout: Layout, column: str, yes: str, no: str) -> Mask:
 
     said = layout.table.each(column, meaning)
     if (unknown := pd.isna(said)).any():
-        doubt = f"says in row {layout.table.cells.index[unknown.argmax()]} what is neither yes nor no."
+        doubt = f"has a value in row {layout.table.cells.index[unknown.argmax()]} that is neither yes nor no."
         layout.ask(codes_question(layout, column, doubt, yes if yes in _MEANS else "dead"))
     return said.astype(bool)

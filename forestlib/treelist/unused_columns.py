@@ -167,7 +167,9 @@ def _query_weight(layout: Layout, rows: pd.DataFrame, header: str, values: Float
     once = even and not rows.filter(["plot", "year", "species", "dbh_cm"]).duplicated().any()
     tally = once and "tree" not in rows and "stems" not in rows and not (values % 1).any()
     if falls or prism:
-        doubt = "falls as the trees grow larger, as the number of trees that a row stands for does"
+        doubt = (
+            "falls as the diameter rises, like an expansion factor: the number of trees that a row stands for"
+        )
         layout.ask_role(header, doubt, *COUNTS[1:])
     elif tally or _WEIGHT.fullmatch(key(header)) and not counts:
         roles: tuple[str, ...] = COUNTS[1:] if "stems" in rows else COUNTS
@@ -216,7 +218,7 @@ def _query_groups(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
         layout.ask_role(header, doubt, *roles)
     elif sized and any(_NESTED.fullmatch(key(text)) for text in [header, *texts]) and _by_size(rows, codes):
         doubt = (
-            "parts small trees from large ones. If they were counted on plots of different sizes, every figure "
+            "separates small trees from large ones. If they were counted on plots of different sizes, every figure "
             f"is wrong unless {called('plot_radii')} or {called('angle_count_from')} says so."
         )
         layout.doubt(header, doubt, *role_choices(header, "ignore"))
@@ -228,7 +230,7 @@ def _query_groups(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
         if not layout.is_asked(header):
             layout.guess(header, f"{header!r} is taken to name parts of one plot, whose area is their sum.")
     elif column.called(_PLOT) or _in_blocks(rows, codes, texts):
-        doubt, roles = f"parts the rows into {len(texts):,} groups, which may be plots", ["plot"]
+        doubt, roles = f"divides the rows into {len(texts):,} groups, which may be plots", ["plot"]
         if len(dated := [name for name in layout.roles["dbh"] if name in layout.years]) > 1:
             doubt += f". They are no surveys: those stand in {listing(map(repr, dated))}"
         else:
@@ -238,8 +240,8 @@ def _query_groups(layout: Layout, rows: pd.DataFrame, column: Unused) -> None:
 
 def _doubt_strata(layout: Layout, header: str) -> None:
     doubt = (
-        "parts the plots into strata, but every plot counts alike. If a stratum has more plots than its share of "
-        "the area, the mean leans towards it."
+        "divides the plots into strata, but every plot counts alike. If a stratum has more plots than its share "
+        "of the area, the mean is biased towards it."
     )
     apart = role_choice("To plan each stratum as a stand", "stand", header)
     layout.doubt(header, doubt, apart, role_choice("If the plots lie evenly", "ignore", header))

@@ -185,7 +185,7 @@ def test_us_units_a_new_file_and_prices(tab, tmp_path):
     read_back = page.locator(".fl-read-back")
     expect(read_back).to_contain_text("stems 100 trees/acre")
     expect(page.locator(".fl-guess").get_by_role("button", name="It is in m")).to_be_visible()
-    expect(read_back).not_to_contain_text("columns {")
+    expect(read_back).not_to_contain_text("{")
     (tmp_path / "b.csv").write_text("species,dbh_cm\n" + "oak,40\n" * 9)
     upload(page, ".fl-trees", tmp_path / "b.csv")
     expect(read_back).to_contain_text("(40 cm)")

@@ -311,7 +311,7 @@ def test_surveys_are_compared_above_the_highest_threshold(read, year):
 @pytest.mark.parametrize("seed", range(5))
 def test_an_unchanged_threshold_is_left_alone(seed):
     plot = simulated.simulated_plot(seed, 0.05).query("dbh_cm >= 7")
-    assert "seems to start" not in " ".join(link_surveys(plot).notes)
+    assert "seems to have changed" not in " ".join(link_surveys(plot).notes)
 
 
 @pytest.mark.parametrize(("year", "stems"), [(2010, 390), (2015, 490)])
