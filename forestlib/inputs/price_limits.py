@@ -41,8 +41,8 @@ def check_prices(rows: pd.DataFrame, name: str, selling: Selling) -> list[str]:
         odd, side = _beyond(part["price"], measure.removesuffix(" ob"), pulp, rate or 1)
         if not side:
             continue
-        wood = "pulpwood" if pulp else "timber"
-        finding = f"{name}: a price of {odd:,.10g} for one {MEASURES[measure].name} is far {side} what {wood} ever fetches"
+        wood, unit = "pulpwood" if pulp else "timber", MEASURES[measure].name
+        finding = f"{name}: a price of {odd:,.10g} for one {unit} is far {side} what {wood} ever fetches"
         if selling.price_unit == measure:
             notes.append(f"{finding}. It is used, because {called('price_unit')} names that unit.")
         elif rate is None and side == "above":

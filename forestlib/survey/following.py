@@ -234,9 +234,9 @@ def _check_numbers(
             where = at_risk & odd & (visit == first)
             text = (
                 f"{count[first]:,.0f} of the {trees[first]:,.0f} trees of {np.floor(year[where][0]):.0f} "
-                f"({name_rows(np.sort(index[where]))}) {cause}, so the trees seem to have been renumbered. Give "
-                "each tree the same number in every survey, each survey one year and one unit, and mark "
-                "felled trees as removed."
+                f"({name_rows(np.sort(index[where]))}) {cause}, so the numbers do not follow the trees: they "
+                "seem to have been renumbered. Give each tree the same number in every survey, each survey one "
+                "year and one unit, and mark felled trees as removed."
             )
             raise QuestionError(
                 [Question(text, (role_choice("To ignore the trees' numbers", "tree", "none"),))]

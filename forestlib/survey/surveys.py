@@ -184,8 +184,8 @@ def link_surveys(
     rows = rows[rows["living"] & ~small].drop(columns=_WORKING)
     if rows["latest"].any() and not rows["weight"][rows["latest"]].any():
         raise InputError(
-            "Every tree of the last survey has a count or an expansion factor of zero. Fill in the column of "
-            "counts or of stems per hectare."
+            "Every tree of the last survey stands for no stems: its count or expansion factor is zero. Fill in "
+            "the column of counts or of stems per hectare."
         )
     if not (rows["weight"] * rows["dbh_cm"] * rows["latest"]).any():
         raise InputError(
