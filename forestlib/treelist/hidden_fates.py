@@ -15,7 +15,9 @@ from forestlib.wording import counted
 _DEATH = re.compile(
     r"dead\w*|death|died|mort|mortalit\w+|decay(cd)?|zersetzung\w*|totholz|snag|alive|live|vital"
 )
-_PART_OF_TREE = re.compile(r"crown|branch(es)?|top|limbs?|ratio|percent|pct|height|length|base|prev\w*")
+_PART_OF_TREE = re.compile(
+    r"crown|canopy|branch(es)?|top|limbs?|ratio|percent|pct|height|length|base|prev\w*"
+)
 _HEALTH = re.compile(r"\w*status|state|health\w*|cond(ition)?|vigou?r|vitality")
 _CROWN = re.compile(r"(live)?crown(ratio|class|pct)?|l?cr|crratio")
 # Descriptions of a living tree, each with the one value that a dead tree gets.
@@ -40,7 +42,7 @@ def query_fates(draft: Draft, header: str, texts: NDArray, of_plots: bool, harml
     layout, said = draft.layout, set(map(code, texts[:4]))
 
     def called(pattern: re.Pattern[str]) -> bool:
-        return any(map(pattern.fullmatch, words(header)))
+        return any(pattern.fullmatch(word.rstrip("0123456789")) for word in words(header))
 
     two_ways = len(said) == 2 and (said <= YES | NO | {""} and called(_IN_PLOT) or "out" in said)
     if two_ways and not of_plots or 1 < len(texts) <= 3 and _MEMBERSHIP.fullmatch(key(header)):
@@ -98,7 +100,11 @@ def _deadly_texts(header: str, texts: NDArray, of_health: bool) -> list[str]:
     coded = key(header) in ("codes", "tsm", "listoftsm")
     letters = {text.casefold() for text in texts} - MISSING
     lettered = {"a", "d"} <= letters <= set("adgmp") or {"l", "d"} <= letters <= set("ldrcsx")
-    lettered = lettered or of_health and len(letters) <= FEW_CODES and not {"b", "c"} <= letters
+    ranked = {"b", "c"} <= letters or {
+        "c",
+        "i",
+    } <= letters  # grades A to D, or dominant, codominant and so on
+    lettered = lettered or of_health and len(letters) <= FEW_CODES and not ranked
 
     def deadly(text: str) -> bool:
         opening = re.split(r"[,;.:(]| - ", text)[0]

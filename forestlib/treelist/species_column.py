@@ -24,10 +24,10 @@ def find_species(layout: Layout) -> None:
     cells, usual = layout.table.cells.head(5000), layout.roles.get("species", [])
     if usual and (len(key(usual[0])) > 3 or resemble_species(cells[usual[0]].unique())):
         return
-    shares = {header: _share_named(cells[header]) for header in layout.unused}
+    named = [header for header in layout.unused if _names_species(cells[header])]
     # A stand's forest type is a species' name too, but the trees' own column has more of them.
-    found = max(shares, key=lambda header: (shares[header] > 0.5, cells[header].nunique()), default="")
-    if not found or shares[found] <= 0.5:
+    found = max(named, key=lambda header: cells[header].nunique(), default="")
+    if not found:
         return
     if usual and (cells[found].nunique() == 1 or cells.groupby(usual[0])[found].nunique().max() == 1):
         return
@@ -35,15 +35,16 @@ def find_species(layout: Layout) -> None:
     layout.guess(found, f"{found!r} is read as the species.", role_choice("If not", "ignore", found))
 
 
-def _share_named(texts: pd.Series) -> float:
-    """The share of the rows that have the name of a species, or a code of four letters or more."""
+def _names_species(texts: pd.Series) -> bool:
+    """Whether the `texts` are names of species, or codes of four letters or more. Some may be unknown ones."""
     counts = texts.value_counts()
     labels = [
         text for text in counts.index[:200] if len(text) > 2 and text[0].isalpha() and text.count(" ") < 3
     ]
     known = identify(labels, " ".join(guess_lists(code_labels(labels), ("plants", "latin"))))
-    # One short word alone may be anything: "tall" is a Swedish pine.
-    return counts[list(known)].sum() / len(texts) if 2 * len(known) > len(labels) or len(known) > 2 else 0
+    share = counts[list(known)].sum() / len(texts)
+    # One word among others may be anything: "tall" is a Swedish pine.
+    return bool(share > 0.5 and 2 * len(known) > len(labels) or share > 1 / 3 and len(known) > 2)
 
 
 def read_species(draft: Draft) -> Draft:

@@ -82,7 +82,7 @@ def _pair_columns(layout: Layout, years: dict[str, float]) -> None:
         if not suffix or header in taken or layout.table.missing(header).all():
             continue
         layout.years[header] = years[suffix]
-        name = re.sub(rf"((?<![a-z])t)?{suffix}", "", header, count=1)
+        name = re.sub(rf"(?i)((?<![a-z])({vocabulary.NUMBERED})[ _]?)?{suffix}", "", header, count=1)
         role = next((role for role in _OF_A_SURVEY if vocabulary.rank(role, name) is not None), "")
         if role or may_be_status(layout, header, name):
             found.setdefault(role or "status", []).append(header)

@@ -12,6 +12,7 @@ CENTIMETRES = sizes("cm", "mm", "cm", "dm", "m", "in", "ft") | {"1/10 in": 0.254
 INCHES = ("in", "1/10 in")  # US field computers often leave the decimal point out
 HECTARES = sizes("ha", "ha", "hectares", "km2", "m2", "qm", "sqm", "ac", "acre", "acres", "ft2", "sqft")
 MONTHS = "months?|monate|meses|mois"
+NUMBERED = "t|yr|year|census|survey"  # before the number of a survey, as in dbh_t1
 _LENGTH, _AREA = spellings("length"), spellings("area")
 
 _YEAR = r"(?:1[89]|20)\d\d"
@@ -111,7 +112,7 @@ _DIAMETER = re.compile(
     rf"|(?P<girth>{_GIRTH})"
     r"|(?P<weak>dia|dn|dg|qmd|d)|(?P<size>(?:size)?(?:class|klasse|clase|classe)(?:diametrica)?|midpoint))"
     r"(?:atbreastheight|(?:at)?(?:130cm|13[07]?(?:m(?!m$))?|45ft)|ob)?"
-    r"(?P<reading>[1-9](?!\d)|t\d(?!\d)|[abxy]$|ns|ew|wo|ow|min|max|cross|kreuz)?"
+    rf"(?P<reading>[1-9](?!\d)|(?:{NUMBERED})\d(?!\d)|[abxy]$|ns|ew|wo|ow|min|max|cross|kreuz)?"
     r"(?P<classes>(?:class|klasse|stufe)?(?:midpoint|mid|centre|center|mitte)?)"
     rf"(?P<year>{_YEAR})?(?:(?:in|en)?(?P<unit>{_LENGTH}))?(?P<late>{_YEAR})?"
 )

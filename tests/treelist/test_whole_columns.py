@@ -36,6 +36,10 @@ def test_a_letter_for_death_holds_for_all_its_trees(tmp_path, header, fallen):
     assert stems(answered(inventory, "'D' is dead")) == 160
 
 
+def test_dominant_trees_are_not_dead(tmp_path):
+    assert stems(saved(tmp_path, TREES.assign(social_status=list("DCIS") * 10))) == 200
+
+
 def test_a_column_of_dead_wood_is_asked_about_unless_it_describes_the_plots(tmp_path):
     assert stems(answered(saved(tmp_path, TREES.assign(Deadwood=FIFTH * 1)), "'1' is dead")) == 160
     assert stems(saved(tmp_path, TREES.assign(Deadwood=TREES["plot"] * 3.5))) == 200
@@ -120,6 +124,7 @@ def wide(suffixes, **more):
         ([" '98", " '08"], {}),
         (["1", "2"], {1: 1998, 2: 2008}),
         (["_t1", "_t2"], {1: 1998, 2: 2008}),
+        (["_yr1", "_yr2"], {1: 1998, 2: 2008}),
     ],
 )
 def test_a_survey_s_suffix_holds_for_diameters_heights_and_statuses(tmp_path, suffixes, years):
@@ -136,6 +141,11 @@ def test_a_code_of_one_survey_is_asked_about_and_holds_in_that_survey(tmp_path):
     inventory = saved(tmp_path, wide(["98", "08"], **{"dbh08 (mm)": 10 * (SIZES + 3)}))
     table = answered(inventory, "'SN' is dead").read().surveys.to_frame()
     assert table["stems"].tolist() == [200, 160]
+
+
+def test_a_survey_s_column_of_yes_and_no_for_life_is_asked_about(tmp_path):
+    trees = TREES.rename(columns={"dbh_cm": "dbh98"}).assign(dbh08=SIZES + 3, alive08=1 - FIFTH)
+    assert stems(answered(saved(tmp_path, trees), "'0' is dead")) == 160
 
 
 @pytest.mark.parametrize("others", [{"d60": SIZES * 0.8}, {"d03": SIZES * 1.2, "d70": SIZES * 0.7}])
