@@ -102,6 +102,7 @@ def one_spelling(labels: pd.Series) -> pd.Series:
     for label in labels.value_counts(sort=False).sort_values(ascending=False, kind="stable").index:
         if isinstance(label, str):
             bare = unicodedata.normalize("NFKC", label).casefold()
+            bare = re.sub(r"(?<=\d)[\s_]+(?=\d)", "/", bare.rstrip(". "))  # 1_12 is not 11_2
             bare = re.sub(r"[\s_\u200b]|(?<=[^\W\d])-(?=[^\W\d])", "", bare)
             bare = re.sub(r"^0+(?=\d+$)", "", bare)
             spelt[label] = usual.setdefault(bare, " ".join(label.split()))

@@ -18,7 +18,7 @@ from forestlib.treelist.questions import Choice, Question, role_choice
 from forestlib.treelist.size_classes import read_class
 from forestlib.treelist.source import Source
 from forestlib.treelist.species_column import find_species
-from forestlib.treelist.stands import find_stand_areas
+from forestlib.treelist.stands import find_stand_areas, spell_stands_alike
 from forestlib.treelist.survey_columns import date_columns, short_dated
 from forestlib.wording import called, listing
 
@@ -86,7 +86,8 @@ def _one_only(role: str, headers: Sequence[str]) -> InputError:
 
 def find_columns(source: Source) -> Layout:
     """The layout of a table. Its diameters are several columns if they are crossed, or one for each survey."""
-    table, named = source.table, source.options.columns
+    named = source.options.columns
+    table = spell_stands_alike(source.table, named.get("stand", []))
     layout = Layout(table, source.options, {}, recognise(table), found=source.found)
     source.found.notes[:0] = table.notes
     roles = layout.roles

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from forestlib.checks import Floats
+from forestlib.species import one_spelling
+from forestlib.tables.table import Table
 from forestlib.tables.words import key
 from forestlib.treelist import vocabulary
 from forestlib.treelist.layout import Draft, Layout, Mask, lenient
@@ -15,6 +17,12 @@ from forestlib.treelist.vocabulary import HECTARES, INCHES, unit_of
 
 FEWEST_TREES = 30  # a hectare: with fewer, an area is that of the stand and not of its plots
 _BARE_AREA = re.compile(r"(area|flache|superficie|surface)?(in)?(ha|hectares|ac|acres)|area|acreage")
+
+
+def spell_stands_alike(table: Table, named: list[str]) -> Table:
+    """`table` with one spelling for each stand, so that `north` is no stand beside `North`."""
+    headers = [header for header in table.cells if header in named or vocabulary.rank("plot", header) == 1]
+    return table.with_columns({header: one_spelling(table.cells[header]) for header in headers})
 
 
 def find_stand_areas(layout: Layout, stands: list[str]) -> None:

@@ -45,6 +45,11 @@ def test_an_area_need_stand_only_once_and_plots_may_be_numbered_in_each_stand():
     assert surveys.plots == 4 and surveys.records["stand_area_ha"].tolist() == AREAS.tolist()
 
 
+def test_a_stand_in_two_spellings_is_one_and_two_numbers_are_two():
+    assert read(TREES.assign(stand=["a", *TREES["stand"][1:]])).surveys.plots == 4
+    assert read(TREES.assign(stand=np.repeat(["1_12", "11_2"], 20))).trees["stand"].nunique() == 2
+
+
 def test_two_areas_for_one_stand_are_refused():
     with pytest.raises(fl.InputError, match="row 11: stand_area_ha is '2'.*another area"):
         read(TREES.assign(stand_area_ha=TREES["plot"]))
