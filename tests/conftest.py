@@ -36,3 +36,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if is_quick(item.path) and not item.get_closest_marker("slow"):
             item.add_marker("quick")
+        if item.get_closest_marker(
+            "quick"
+        ):  # these run on old versions too, whose warnings a report would print
+            item.add_marker(pytest.mark.filterwarnings("error::FutureWarning"))
