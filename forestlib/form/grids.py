@@ -158,11 +158,19 @@ class Grid(Fold):
             self.field.take({})
             self.field.refuse(str(error))
         else:
+            self._handed = bool(rows)
             self.field.take(
                 table_file(self.field, [column.name for column in self._kind.columns], rows), True
             )
-            self._handed = bool(rows)
         self._quiet = False
+
+    def with_row_numbers(self, message: str) -> str:
+        """A `message` about the table's file, with the rows numbered as the table has them."""
+        numbers = dict(enumerate(self._typed(), 2)) if self._handed else {}
+        for in_file, number in numbers.items():
+            place = rf"{self.field.parameter.name}\.csv, row {in_file}\b"
+            message = re.sub(place, f"Row {number} of the table", message)
+        return message
 
     def _written(self, number: int, cells: list[str]) -> list[str]:
         """A row as the file has it: with units, and with no comma that could mean two things."""

@@ -143,7 +143,10 @@ class ChapterSheet(widgets.VBox):
     def _complain(self, name: str, error: InputError | None) -> None:
         """Show the field's `error`, with buttons if it is a question, or take its message away."""
         field, question = self.fields[name], error.questions[0] if isinstance(error, QuestionError) else None
-        message = text(self._worded(question.text if question else str(error or "")), "fl-problem")
+        said = question.text if question else str(error or "")
+        if name in self._grids:
+            said = self._grids[name].with_row_numbers(said)
+        message = text(self._worded(said), "fl-problem")
         if message != field.message.value:
             field.message.value = message
             field.choices.children = [answers(question, self._choose)] if question else []

@@ -152,6 +152,11 @@ def test_a_comma_in_the_price_table_is_never_guessed_at(form):
     assert (sizes.tolist(), prices.tolist()) == ([30.5], [1200])
 
 
+def test_a_message_names_the_row_as_the_table_has_it(form):
+    type_row(form, "fl-price", ["oak", "large", "90"])
+    assert "Row 1 of the table: from is" in form.fields["prices"].message.value
+
+
 def test_the_price_table_is_used_whenever_it_is_shown(form):
     type_row(form, "fl-price", ["oak", "", "90"])
     form.fields["prices"].control.value = "55"
