@@ -17,7 +17,8 @@ import pandas as pd
 from scipy import stats
 
 import forestlib as fl
-from forestlib.fitting.mixed.competition import classes_for
+from forestlib.fitting.mixed.competition import REFERENCE, classes_for
+from forestlib.fitting.mixed.ingrowth import at_threshold
 from forestlib.fitting.mixed.observations import Observations
 from forestlib.fitting.mixed.posterior import Estimator
 from forestlib.fitting.mixed.prediction_error import Z_95
@@ -34,12 +35,13 @@ DEPTH = {
 }  # deaths differ by kind alone: those of a species are often a local pest's
 RIDGE = 2  # a kind, genus or species has its level from as many imagined average species as well
 # Round figures to start from. The slopes on crowding are near those of Bollandsås et al. (2008). That of growth on
-# d stays as it is here: forests of small trees would set it so that large ones stop growing.
+# d stays as it is here: forests of small trees would set it so that large ones stop growing. So do those of
+# mortality on bal and ba. No fit may make them negative, so refitting them would only ever raise them.
 START = {
     "increment": {"constant": -2.3, "log_d": 0.6, "d": -0.01, "bal": -0.01, "ba": -0.01, "rank2": -0.3},
-    "mortality": {"constant": -4, "log_d": -0.5, "d2": 1.5e-4, "bal": 0, "ba": 0.032},
+    "mortality": {"constant": -4.5, "log_d": -0.4, "d2": 1.5e-4, "bal": 0.02, "ba": 0, "rank2": 1.2},
     "recruitment": {"constant": 0, "ba": -0.035, "log_share": 0.4},
-    "forests": {"densest": 50, "spread": 0.5},
+    "forests": {"densest": 50, "spread": 0.5, "ingrowth": 4.5},
 }
 
 
@@ -53,7 +55,7 @@ def read(argument):
 
 
 def learn(table, seen):
-    source = replace(from_typical(Typical(table), seen, {}), held=("d",))
+    source = replace(from_typical(Typical(table), seen, {}), held=("d",), held_mortality=("bal", "ba"))
     return Estimator(seen, source, len(seen.names), ())(np.ones(len(seen.size), dtype=bool))
 
 
@@ -101,6 +103,12 @@ def ingrowth_change(posterior):
     return [np.log(after / before), *changes(fitted, ["ba", "log_share"], count)[:, 0]]
 
 
+def ingrowth_at_reference(seen):
+    """The stems/ha that grew past 10 cm in a year, from those that grew past the forest's own threshold."""
+    observed = seen.weight @ seen.new / np.nansum(seen.until)
+    return observed * at_threshold(seen.small_trees.measured_from, REFERENCE)
+
+
 def fit_table(forests):
     rows = {name: pd.Series(terms, dtype=float) for name, terms in START.items()}
     for _ in range(ROUNDS):
@@ -111,18 +119,31 @@ def fit_table(forests):
         rows["mortality"] = shifted(rows["mortality"], "mortality", dying)
         rows["recruitment"] += np.mean(seeding, axis=0)
     rows["forests"]["densest"] = max(each.data.covariates.ba.max() for each in dying)
+    renewing = [
+        ingrowth_at_reference(seen) for seen in forests if seen.new.sum() >= FEWEST_EVENTS <= seen.died.sum()
+    ]
+    rows["forests"]["ingrowth"] = stats.gmean(renewing)
     return pd.concat(rows, names=["equation", "term"]).rename("value")
 
 
 def score(table, seen):
-    """Growth in basal area that the `table` alone predicts over that seen, and the R² of a tree's increment."""
+    """What the `table` alone predicts over what was observed, in basal area, and the R² of a tree's increment."""
     grown, source = seen.increments, from_typical(Typical(table), seen, {})
     predicted = source.yearly(source.model.increment)(seen.species[grown.record], *grown.covariates)
     real, part = grown.change / grown.years, seen.weight[grown.record] * grown.covariates.size * grown.years
+    rows = seen.followed
+    dying = source.yearly(source.model.mortality)(seen.species[rows], *seen.covariates.at(rows))
+    lost = seen.area[rows] @ (1 - (1 - dying) ** seen.wait[rows])
     return {
-        "ratio": part @ predicted / (part @ real),
+        "mortality": lost / (seen.area @ seen.died) if seen.died.sum() >= FEWEST_EVENTS else np.nan,
+        "growth": part @ predicted / (part @ real),
         "increment_r2": 1 - np.mean((real - predicted) ** 2) / real.var(),
     }
+
+
+def spread_of(ratios):
+    """The root mean square of their logarithms. So few forests tell it poorly, and Student's t allows for that."""
+    return np.sqrt(np.mean(np.log(ratios) ** 2)) * stats.t.ppf(0.975, len(ratios)) / Z_95
 
 
 def main():
@@ -148,9 +169,8 @@ def main():
     tables = {f"without_{name}": (table, scores.drop(name)) for name, table in without.items()}
     given.folder.mkdir(parents=True, exist_ok=True)
     for name, (table, misses) in (tables | {"typical": (fit_table(forests.values()), scores)}).items():
-        # So few forests tell the spread poorly, and Student's t allows for that.
-        spread = np.sqrt(np.mean(np.log(misses["ratio"]) ** 2)) * stats.t.ppf(0.975, len(misses)) / Z_95
-        table["forests", "spread"] = spread
+        table["forests", "spread"] = spread = spread_of(misses["growth"])
+        table["forests", "mortality_spread"] = spread_of(misses["mortality"].dropna())
         table.to_csv(given.folder / f"{name}.csv", float_format="%.4g")
     print(f"The spread of the logarithm of a forest's growth is {spread:.2f}.")
 

@@ -1,7 +1,8 @@
-"""Limits on a series of cuts. Each is a least amount of something that adds up over the trees."""
+"""Constraints on a series of cuts. Each is a lower bound on something that adds up over the trees."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,7 @@ KINDS = ("before", "after", "cut", "share")
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """A floor under the sum of `weights` over the stems of a hectare.
+    """A lower bound on the sum of `weights` over the stems of a hectare.
 
     Its `kind` says when it holds:
 
@@ -30,6 +31,8 @@ class Constraint:
     """What one stem counts, such as its basal area: by class, or by species and class."""
     least: ArrayLike
     """One value, or one for each cut. For "before", the first is for the stand that the first cut leads to."""
+    of: ArrayLike = 0.0
+    """For "after", other weights. If they are given, `least` is a share of their sum over the stems that are left."""
 
 
 def spread(name: str, values: Floats, shape: tuple[int, ...], axes: str) -> Floats:
@@ -43,7 +46,7 @@ def spread(name: str, values: Floats, shape: tuple[int, ...], axes: str) -> Floa
 
 
 class Constraints:
-    """Several limits as arrays. Stands are flat here, and results have the shape (cut, limit)."""
+    """Several constraints as arrays. Stands are flat here, and results have the shape (cut, limit)."""
 
     def __init__(self, limits: Sequence[Constraint], cuts: int, shape: tuple[int, int]) -> None:
         self._given = tuple(limits)
@@ -51,11 +54,21 @@ class Constraints:
         kinds = np.array([checks.choice("kind of limit", limit.kind, KINDS) for limit in limits], dtype=str)
         self.before, self.after, self.cut, self.share = (kinds == kind for kind in KINDS)
         self.weights, self.least = np.zeros((shape[0] * shape[1], len(limits))), np.zeros((cuts, len(limits)))
+        self.of = np.zeros(self.weights.shape)
         for i, limit in enumerate(limits):
             name = f"the weights of {limit.name}"
             weights = spread(name, checks.non_negative(name, limit.weights), shape, "species and class")
+            self.of[:, i] = spread(
+                name, checks.non_negative(name, limit.of), shape, "species and class"
+            ).ravel()
             least = (checks.probability if self.share[i] else checks.non_negative)(limit.name, limit.least)
             self.weights[:, i], self.least[:, i] = weights.ravel(), spread(limit.name, least, (cuts,), "cut")
+        self.relative = self.of.any(axis=0)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A checkpoint of an earlier release has no relative bounds.
+        none = np.zeros(state["weights"].shape)
+        vars(self).update({"of": none, "relative": none.any(axis=0)} | state)
 
     def with_bounds(self, least: Floats) -> list[Constraint]:
         """The constraints with other lower bounds, which have the shape (cut, constraint)."""
@@ -74,13 +87,22 @@ class Constraints:
         found = before @ self.weights
         amounts = np.where(self.before, found[1:], after @ self.weights)
         moves = np.where(self.share, self.least, self.cut & (found[:-1] < self.least))
-        return amounts - self.floors(found[:-1]), moves
+        floors = self.floors(found[:-1])
+        if self.relative.any():
+            floors = np.where(self.relative, self.least * (after @ self.of), floors)
+        return amounts - floors, moves
 
     def restrain(self, cut: int, stand: Floats, harvest: Floats) -> Floats:
         """The factor on each entry of `harvest` that keeps this one cut from crossing a floor."""
         found, factor = stand @ self.weights, np.ones(len(stand))
         room = np.maximum(found - self.floors(found)[cut], 0)
-        for i in np.flatnonzero(~self.before & (harvest @ self.weights > room))[::-1]:
+        for i in np.flatnonzero(~self.before & ~self.relative & (harvest @ self.weights > room))[::-1]:
             if (taken := (factor * harvest) @ self.weights[:, i]) > room[i]:
                 factor[self.weights[:, i] > 0] *= room[i] / taken * (1 - 1e-12)
+        for i in np.flatnonzero(self.relative):
+            # Felling less of the counted trees raises their share.
+            counted, net = self.weights[:, i] > 0, self.weights[:, i] - self.least[cut, i] * self.of[:, i]
+            taken, slack = (factor * harvest) @ (net * counted), (stand - factor * harvest) @ net
+            if slack < 0 < taken:
+                factor[counted] *= max(1 + slack / taken, 0) * (1 - 1e-12)
         return factor

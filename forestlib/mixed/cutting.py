@@ -202,7 +202,7 @@ def _feasible(search: LocalSearch, given: list[Floats]) -> tuple[LocalSearch, li
 def _made(found: Solution) -> tuple[NDArray[np.bool_], Floats]:
     """Which cuts take anything, and what each brings before its fixed cost."""
     harvest = found.problem.run(found.shares).harvest
-    return harvest.sum(axis=(1, 2)) > 0, (harvest * found.problem.prices).sum(axis=(1, 2))
+    return harvest.sum(axis=(1, 2)) > 0, (harvest * found.problem.cut_prices).sum(axis=(1, 2))
 
 
 def _only(search: LocalSearch, found: Solution, cuts: NDArray[np.bool_]) -> Solution:

@@ -29,6 +29,7 @@ class Dynamics:
         recruitment: Sequence[Regression],
         survivors_grow: bool,
         self_thinning: tuple[float, float],
+        ingrowth_diameter: float = 0.0,
     ) -> None:
         species = np.arange(count)
         self.areas, self.survivors_grow = classes.basal_areas, survivors_grow
@@ -47,7 +48,7 @@ class Dynamics:
         higher = np.tri(classes.count, k=-1)
         counted = np.hstack([higher, np.ones(higher.shape), higher + np.eye(classes.count) / 2])
         self.to_basal_areas = self.areas[:, None] * counted
-        self.uses_rank = "rank2" in increment.coefficients
+        self.uses_rank = "rank2" in increment.coefficients or "rank2" in mortality.coefficients
         # The linear predictors: a row for each species' increment, and then one for each species' mortality.
         rates, rows = (increment, mortality), species[:, None]
         self.slopes = np.block([[rate.of(term, rows) for term in ("bal", "ba", "rank2")] for rate in rates])
@@ -61,6 +62,9 @@ class Dynamics:
         self.ingrowth_factors = [
             (LINKS[rate.link], rate.of("constant", species), ingrowth_slopes(rate)) for rate in recruitment
         ]
+        nearness = 1 - abs(classes.edges - max(ingrowth_diameter, classes.start)) / classes.width
+        self.entry_shares = np.maximum(nearness, 0)
+        self.entry_classes = [(number, share) for number, share in enumerate(nearness.tolist()) if share > 0]
         self.log_offsets = np.append(0.0, np.ones(count))  # log(ba), but log(1 + share)
 
     def predictors(self, stems: Floats) -> tuple[Floats, Floats, Floats]:
@@ -108,7 +112,7 @@ class Dynamics:
         return np.concatenate([plain, np.log(plain + self.log_offsets)], axis=-1)
 
     def recruits(self, stems: Floats) -> Floats:
-        """The stems/ha of each species that enter the first class."""
+        """The stems/ha of each species that grow in."""
         covariates, product = self._ingrowth_covariates(stems), None
         for (link, _), constant, slopes in self.ingrowth_factors:
             factor = link(covariates.dot(slopes) + constant)
@@ -121,7 +125,35 @@ class Dynamics:
         moving = stems * upgrowth
         later = np.ascontiguousarray(stems * survival - moving)
         later.reshape(-1)[1:] += moving.reshape(-1)[:-1]  # nothing leaves a top class, so the rows can join
-        later[..., 0] += self.recruits(stems)
+        self.add_recruits(later, self.recruits(stems))
+        return later
+
+    def add_recruits(self, stems: Floats, recruits: Floats) -> None:
+        """Put the `recruits` of each species into `stems`."""
+        for number, share in self.entry_classes:
+            stems[..., number] += share * recruits
+
+    def advance(
+        self, parts: Floats, ingrowth_shares: Floats, multipliers: Floats, fraction: float = 1
+    ) -> Floats:
+        """`forward` for a batch of stands in parts, such as grades, of the shape (stand, part, species, class).
+
+        `ingrowth_shares` divides each species' recruits among the parts. A stand's row of `multipliers` scales its
+        growth, mortality and ingrowth, as `MixedModel.scaled` does. Only the `fraction` of a step is taken.
+        """
+        stems = parts.sum(axis=1)
+        growth, mortality, ingrowth = multipliers.T[..., None, None]
+        of_increment, of_mortality, area = self.predictors(stems)
+        survival = self.survival(of_mortality + np.log(mortality)) * self.spared(area)[:, None, None]
+        if fraction < 1:
+            survival **= fraction
+        upgrowth = self.increment_link(of_increment) * (fraction * growth * self.upgrowth_per_cm)
+        upgrowth = (
+            np.minimum(upgrowth, 1.0) * survival if self.survivors_grow else np.minimum(upgrowth, survival)
+        )
+        later = parts * (survival - upgrowth)[:, None]
+        later[..., 1:] += parts[..., :-1] * upgrowth[:, None, :, :-1]
+        self.add_recruits(later, fraction * ingrowth * self.recruits(stems)[:, None] * ingrowth_shares)
         return later
 
     def backward(self, path: Floats) -> Callable[[int, Floats], Floats]:
@@ -175,7 +207,7 @@ class Dynamics:
             if self_thinning_slope[step]:
                 of_survivors = np.vdot(of_surviving, path[step] * survival[step])
                 competition -= self_thinning_slope[step] * of_survivors * self.areas
-            ingrowth = costates[:, 0].dot(ingrowth_jacobian[step])[:, None] * self.areas
+            ingrowth = costates.dot(self.entry_shares).dot(ingrowth_jacobian[step])[:, None] * self.areas
             return costates * survival[step] + of_moving * upgrowth[step] + competition + ingrowth
 
         return earlier

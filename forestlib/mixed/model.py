@@ -1,4 +1,4 @@
-"""Several species in diameter classes, whose growth, death and ingrowth depend on the stand."""
+"""Several species in diameter classes, whose growth, mortality and ingrowth depend on the stand."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,17 +7,22 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from forestlib import checks
 from forestlib.checks import Floats, InputError
 from forestlib.mixed.dynamics import Dynamics
-from forestlib.mixed.regression import GROWTH_TERMS, RECRUIT_TERMS, SURVIVAL, TREE_TERMS, Regression
+from forestlib.mixed.regression import RECRUIT_TERMS, SURVIVAL, TREE_TERMS, Regression
 from forestlib.result import Result
 from forestlib.stand.classes import DiameterClasses
 from forestlib.wording import listing
 
 CHUNK = 12_000  # values of a batch that are grown at once, so that they stay in the processor's cache
+
+
+def class_numbers(classes: DiameterClasses, diameters: ArrayLike) -> NDArray[np.intp]:
+    """The class of each diameter, or the first for one below them all. A class holds its lower edge, as in marking."""
+    return np.maximum(classes.classify(np.add(diameters, 1e-7)), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +37,17 @@ class Rates(Result):
     mortality: Floats
     """The share that dies."""
     recruits: Floats
-    """The stems/ha that enter the first class; it ends in (species,)."""
+    """The stems/ha that grow in; it ends in (species,)."""
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each species and class, and for each stand of a batch."""
         entering = np.zeros(self.up.shape)
-        entering[..., 0] = self.recruits
+        self.model.dynamics.add_recruits(entering, self.recruits)
         columns = {"increment_cm": self.increment, "up": self.up, "mortality": self.mortality}
         return self.model.table(**columns, recruits=entering)
 
     def __str__(self) -> str:
-        return f"Growth, death and ingrowth in a step of {self.model.step:g} years."
+        return f"Growth, mortality and ingrowth in a step of {self.model.step:g} years."
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +55,8 @@ class MixedModel(Result):
     """A matrix model whose entries depend on the stand (Bollandsås, Buongiorno & Gobakken 2008).
 
     A stand is an array of stems/ha by species and class; leading axes are many stands. In a step a tree
-    dies, stays or moves up one class, and recruits enter the first. The share that moves up is the
+    dies, stays or moves up one class, and recruits enter the first, or that of the
+    `ingrowth_diameter`. The share that moves up is the
     increment over the class width, at most those that live, and none in the top class. So no stem is
     lost but by death, and no count falls below zero.
     """
@@ -69,6 +75,9 @@ class MixedModel(Result):
     """Whether the share that moves up is one of the survivors, and not of all the trees."""
     self_thinning: tuple[float, float] = (0.0, 0.0)
     """A basal area (m²/ha), and the further hazard of death in a step for each m²/ha above it."""
+    ingrowth_diameter: float | None = None
+    """The diameter (cm) at which recruits are counted, if that is not the first class's lower edge. Between two
+    edges, they are shared between the two classes."""
 
     def __post_init__(self) -> None:
         step = checks.single("step", checks.positive("step", self.step))
@@ -78,10 +87,15 @@ class MixedModel(Result):
         checks.vector(
             "self_thinning", checks.non_negative("self_thinning", self.self_thinning), 2, "of its parts"
         )
+        if not self.classes.start <= self.entry <= self.classes.edges[-1]:
+            raise InputError(
+                f"ingrowth_diameter is {self.entry:g} cm, which lies outside the classes. Give "
+                f"{self.classes.start:g} to {self.classes.edges[-1]:g}."
+            )
         checks.distinct("species", self.species, 1_000)
         checks.choice("link for mortality", self.mortality.link, SURVIVAL)
         for name, rate in self._regressions():
-            known = {"increment": GROWTH_TERMS, "mortality": TREE_TERMS}.get(name, RECRUIT_TERMS)
+            known = TREE_TERMS if name in ("increment", "mortality") else RECRUIT_TERMS
             for term, values in rate.coefficients.items():
                 checks.choice(f"term of {name}", term, known)
                 if np.ndim(values):
@@ -100,7 +114,13 @@ class MixedModel(Result):
     def dynamics(self) -> Dynamics:
         """The step and its adjoint, without checks."""
         rates = self.increment, self.mortality, self.recruitment
-        return Dynamics(len(self.species), self.classes, *rates, self.survivors_grow, self.self_thinning)
+        options = self.survivors_grow, self.self_thinning, self.entry
+        return Dynamics(len(self.species), self.classes, *rates, *options)
+
+    @property
+    def entry(self) -> float:
+        """The diameter (cm) at which recruits are counted."""
+        return self.classes.start if self.ingrowth_diameter is None else self.ingrowth_diameter
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -137,7 +157,7 @@ class MixedModel(Result):
         return np.array(path)
 
     def rates(self, stems: ArrayLike) -> Rates:
-        """The growth, death and ingrowth of the next step."""
+        """The growth, mortality and ingrowth of the next step."""
         values, dynamics = self.check(stems), self.dynamics
         with np.errstate(over="ignore"):
             living, up = dynamics.transitions(values)

@@ -1,12 +1,12 @@
-"""A plan that a careful forester could sign: its limits, its cycle, its cost, and a simple rule for it."""
+"""The free optimum for one stand: its constraints, its cutting cycle, and what each constraint costs."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from forestlib import checks
 from forestlib.checks import Floats
@@ -19,9 +19,14 @@ from forestlib.mixed.search import LIGHT, LocalSearch, Solution
 GOALS = ("sustain", "income")
 CYCLES = (10, 15, 20, 30)  # years
 SHOWN = 60  # years
-SKETCH, ROUGH, FINE = 2e-3, 1e-3, 3e-4  # tolerances: for a value alone, a rival's plan, and the owner's
+SKETCH, ROUGH, FINE = (
+    2e-3,
+    1e-3,
+    3e-4,
+)  # tolerances: for a value alone, a plan to compare with, and the owner's
 CLOSE = 0.994  # a timing is worked out if its estimate reaches this share of the best plan so far
 NOISE = 0.005  # a smaller share of a plan's value is within the accuracy of the search
+JUST_UNDER = 1 - 1e-12  # on a bound, so that rounding cannot put the uncut forest itself below it
 RULE_SHARES = (1, 3 / 4, 2 / 3, 1 / 2, 1 / 3, 1 / 4, 1 / 5, 1 / 10)
 
 
@@ -34,16 +39,28 @@ class Timing:
 
 
 @dataclass(frozen=True, eq=False)
+class Levels:
+    """Factors on a stem's volume and price at each step, as heights rise and the mixture of grades shifts."""
+
+    volume: Floats
+    price: Floats
+    value_today: float
+    """The stumpage value of the trees themselves, which the classes only approximate."""
+
+
+@dataclass(frozen=True, eq=False)
 class Planner:
     """One stand and its owner's terms. Arrays are by species and class, and per hectare or per stem.
 
     Whatever the goal, no cut takes more than the share `max_cut` of the basal area, goes below
-    `min_basal_area`, or takes one of the `retain` largest trees. The goal "income" asks no more. "sustain"
-    also hands the forest on: before each cut the volume is back to the share `keep_volume` of today's, and
-    after it each `main` species has the share `keep_species` of its basal area. Each `rare` one has the share
-    `keep_rare`, or the optimiser would spare the main ones by felling all the rest. Where the uncut forest
-    would hold less than today's, those shares are of that, so a plan always exists. And each cut leaves the
-    share `keep_large` of every class of a kept species' large trees, or it would take the best and leave the rest.
+    `min_basal_area`, or takes one of the `retain` largest trees. The goal "income" asks no more.
+
+    "sustain" also sustains the growing stock. Before each cut the volume is back to the share `keep_volume` of
+    today's, and the stumpage value to the share `keep_value`. After it each `main` species has the share
+    `keep_species` of its basal area. Each `rare` one has the share `keep_rare`, or the optimiser would spare the main
+    ones by felling all the rest. Where the uncut forest would hold less than today's, those shares are of that, so a
+    feasible plan always exists. And each cut leaves the share `keep_large` of every class of a kept species' large
+    trees, or it would take the best and leave the rest.
     """
 
     model: MixedModel
@@ -66,6 +83,12 @@ class Planner:
     keep_large: float = 0.0
     large_from: float = 25.0
     """The diameter (cm) from which a tree is large. Set it high, and trees are felled just before they reach it."""
+    keep_value: float = 0.0
+    keep_share: float = 0.0
+    valuable: NDArray[np.bool_] = field(default_factory=lambda: np.zeros((0, 0), dtype=bool))
+    """Rows that each mark a set of species. After each cut it has `keep_share` times its share of the basal area."""
+    levels: Levels | None = None
+    """How a stem of a given species and class changes over the years, if it does."""
 
     @property
     def horizon(self) -> int:
@@ -78,7 +101,7 @@ class Planner:
         return self.model.project(self.stems, round(self.horizon / self.model.step) * self.model.step)
 
     def problem(self, goal: str | None, timing: Timing, without: Collection[str] = ()) -> CuttingProblem:
-        """The problem for `goal`, less the limits named in `without`. With no goal there are no limits."""
+        """The problem for `goal`, less the constraints named in `without`. With no goal there are none."""
         step, last = self.model.step, len(self.uncut) - 1
         second = round((timing.wait or timing.cycle) / step)
         dates = np.append(0, np.arange(second, last, round(timing.cycle / step)))
@@ -87,12 +110,15 @@ class Planner:
             Constraint("min_basal_area", "cut", self.areas, self.min_basal_area),
         ]
         if goal == "sustain":
-            volume = (self.uncut * self.volumes).sum(axis=(1, 2))
+            limits += self._stock_constraints([*dates[1:], last])
             areas = (self.uncut * self.areas).sum(axis=2)
-            # A hair less than asked, so that rounding cannot put the uncut forest itself below a share of 1.
-            volume, areas = (np.minimum(each, each[0]) * (1 - 1e-12) for each in (volume, areas))
-            least = self.keep_volume * volume[[*dates[1:], last]]
-            limits.append(Constraint("keep_volume", "before", self.volumes, least))
+            for which in self.valuable:
+                shares = areas[:, which].sum(axis=1) / np.maximum(areas.sum(axis=1), 1e-300)
+                least = self.keep_share * np.minimum(shares, shares[0])[dates] * JUST_UNDER
+                limits.append(
+                    Constraint("keep_share", "after", self.areas * which[:, None], least, self.areas)
+                )
+            areas = np.minimum(areas, areas[0]) * JUST_UNDER
             for name, which, share in (
                 ("keep_species", self.main, self.keep_species),
                 ("keep_rare", self.rare, self.keep_rare),
@@ -101,12 +127,6 @@ class Planner:
                     own = self.areas * (np.arange(len(self.areas)) == i)[:, None]
                     limits.append(Constraint(name, "after", own, share * areas[dates, i]))
         due = (dates > 0) | (timing.wait == 0)
-        most: Floats | float = 1.0
-        if goal == "sustain" and "keep_large" not in without:
-            classes = self.model.classes
-            large = classes.edges + classes.width > self.large_from + 1e-9
-            kept = self.main | (self.rare & (self.keep_rare > 0))
-            most = 1 - self.keep_large * np.outer(kept, large)
         return CuttingProblem(
             self.model,
             self.stems,
@@ -119,8 +139,47 @@ class Planner:
             retain=self.retain if goal and "retain" not in without else 0,
             allowed=due[:, None, None] & self.saleable,
             limits=[limit for limit in limits if goal and limit.name not in without],
-            most=most,
+            most=self.most if goal == "sustain" and "keep_large" not in without else 1.0,
+            price_levels=self.price_levels(dates),
         )
+
+    @property
+    def most(self) -> Floats:
+        """The largest share of each species and class that a cut may take under `keep_large`."""
+        classes = self.model.classes
+        large = classes.edges + classes.width > self.large_from + 1e-9
+        kept = self.main | (self.rare & (self.keep_rare > 0))
+        return 1 - self.keep_large * np.outer(kept, large)
+
+    def price_levels(self, steps: ArrayLike) -> Floats:
+        """The factor on the prices at each of the `steps`."""
+        return (
+            np.ones(np.shape(steps))
+            if self.levels is None
+            else self.levels.price.take(np.asarray(steps), mode="clip")
+        )
+
+    def _stock_constraints(self, steps: Sequence[int]) -> list[Constraint]:
+        """The volume and the value that must stand again at those `steps`."""
+
+        def constraint(
+            name: str, weights: Floats, share: float, levels: Floats | float, today: float | None
+        ) -> Constraint:
+            uncut = (self.uncut * weights).sum(axis=(1, 2))
+            today = uncut[0] if today is None else today
+            return Constraint(
+                name, "before", weights, share * (np.minimum(uncut[steps], today / levels) * JUST_UNDER)
+            )
+
+        levels = self.levels
+        volume = constraint(
+            "keep_volume", self.volumes, self.keep_volume, levels.volume[steps] if levels else 1, None
+        )
+        values = np.maximum(self.prices, 0) * self.saleable
+        if not self.keep_value or not values.any():
+            return [volume]
+        today = levels.value_today if levels else None
+        return [volume, constraint("keep_value", values, self.keep_value, self.price_levels(steps), today)]
 
     def plan(self, goal: str, timing: Timing, start: Floats | float | None = None) -> CuttingPlan:
         """The best plan for `goal` with that `timing`, to the accuracy that a comparison needs."""
@@ -180,12 +239,12 @@ class Planner:
         return timing, plan, values | {timing.cycle: plan.npv}
 
     def limit_costs(self, goal: str, timing: Timing, plan: CuttingPlan) -> dict[str, float]:
-        """What the plan would gain without each limit, while the others hold."""
+        """What the plan would gain without each constraint, while the others hold."""
         problem = self.problem(goal, timing)
         names = np.array(problem.limits.names)
         costs = dict.fromkeys([*problem.limits.names, "retain"], 0.0)
-        # Lifting a floor gains at most its price times its height, so a cheap one needs no search.
-        floors = problem.limits.floors(plan.stems.reshape(len(plan.years), -1) @ problem.limits.weights)
+        # Lifting a bound gains at most its multiplier times the amount that it counts, so a cheap one needs no search.
+        floors = plan.stems.reshape(len(plan.years), -1) @ problem.limits.weights
         most = (plan.limit_prices * floors).sum(axis=0)
         binding = {name for name in costs if most[names == name].sum() > NOISE * plan.npv}
         bounds = {"retain": self.retain > 0, "keep_large": problem.most.min() < 1}
@@ -199,7 +258,7 @@ class Planner:
     def diameter_limit(self, timing: Timing) -> tuple[float, CuttingPlan]:
         """The plain diameter limit (cm) that pays best and keeps `min_basal_area`, and its plan.
 
-        Without that one limit, the answer would often be to clear the stand.
+        Without that one constraint, the answer would often be to clear the stand.
         """
         problem, edges = self.problem(None, timing), self.model.classes.edges
         run = problem.run(np.stack([problem.above(edge) for edge in edges], axis=1))
@@ -212,7 +271,7 @@ class Planner:
     def simple_rule(
         self, goal: str, timing: Timing, plan: CuttingPlan, cut: int
     ) -> tuple[pd.DataFrame, CuttingPlan]:
-        """A target diameter for each species that comes close to `cut`, the first, and keeps its limits.
+        """A target diameter for each species that comes close to `cut`, the first, and keeps its constraints.
 
         The table has the `diameter` (cm) and the `share` of the trees above it to fell. With it comes the
         plan that follows the rule once, and makes the best of what is left.

@@ -104,7 +104,8 @@ class CuttingProblem:
     A series is given as `shares`: for each cut, species and class, the share that is felled. The arguments
     are those of `optimal_cutting`, and three more. `delay` is the years from today to the second cut, if that is
     not a `cycle`. `settled` are shares that are felled whatever is chosen; they belong where no cut is `allowed`.
-    `most` is the largest share of each species and class that a search may fell at one cut.
+    `most` is the largest share of each species and class that a search may fell at one cut. `price_levels` multiply
+    the prices at each cut, as where trees grow taller.
 
     A problem stays as it was built. `replace` gives one that differs.
     """
@@ -127,6 +128,7 @@ class CuttingProblem:
         delay: float | None = None,
         settled: ArrayLike = 0.0,
         most: ArrayLike = 1.0,
+        price_levels: ArrayLike = 1.0,
     ) -> None:
         self._arguments = {name: value for name, value in locals().items() if name != "self"}
         self.model, self.stems = model, model.check(stems)
@@ -147,6 +149,10 @@ class CuttingProblem:
             return spread(name, checks.finite(name, values), shape, f"{first}species and class")
 
         self.prices = each("prices", prices, model.shape)
+        levels = spread(
+            "price_levels", checks.non_negative("price_levels", price_levels), self.shape[:1], "cut"
+        )
+        self.cut_prices = levels[:, None, None] * self.prices
         self.allowed: NDArray[np.bool_] = each("allowed", allowed, self.shape, "cut, ") > 0
         self.settled = each("settled", settled, self.shape, "cut, ").copy()
         self.most = each("most", most, model.shape).copy()
@@ -157,8 +163,13 @@ class CuttingProblem:
         final = each("final_values", final_values, model.shape)
         # What a stem is worth today for being in the path at each step, and for being felled at each cut.
         self.holding = factors[:, None, None] * np.concatenate([standing, final[None]])
-        self.felling = self.discount[:, None, None] * self.prices
+        self.felling = self.discount[:, None, None] * self.cut_prices
         self._higher = np.tri(model.classes.count, k=-1)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(
+            {"cut_prices": state["prices"]} | state
+        )  # a checkpoint of an earlier release has none
 
     def replace(self, **changes: Any) -> "CuttingProblem":
         """The problem that these other arguments give."""
@@ -218,6 +229,8 @@ class CuttingProblem:
             found[1:] = ((multipliers * limits.before) @ limits.weights.T).reshape(self.shape)
             found[:-1] -= ((multipliers * self.slack(run)[1]) @ limits.weights.T).reshape(self.shape)
             left += ((multipliers * ~limits.before) @ limits.weights.T).reshape(self.shape)
+            if limits.relative.any():
+                left -= ((multipliers * limits.least) @ limits.of.T).reshape(self.shape)
         with np.errstate(over="ignore"):
             earlier = self.model.dynamics.backward(run.path[:-1])
             free = self.free(run.before[:-1]) if self.retain else np.ones((len(left), 1, 1))
@@ -260,7 +273,7 @@ class CuttingProblem:
         run = self.run(self.check(shares))
         multipliers = np.zeros(self.limits.least.shape) if multipliers is None else multipliers
         harvest = run.harvest
-        income = (harvest * self.prices).sum(axis=(1, 2)) - self.fixed_cost * harvest.any(axis=(1, 2))
+        income = (harvest * self.cut_prices).sum(axis=(1, 2)) - self.fixed_cost * harvest.any(axis=(1, 2))
         shadow = self.adjoint(run, multipliers)[1] / np.maximum(self.discount, 1e-300)[:, None, None]
         stands = run.before[:-1], harvest, run.path
         return CuttingPlan(

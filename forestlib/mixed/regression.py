@@ -18,8 +18,7 @@ SIZE_TERMS: dict[str, Callable[[Floats], Floats]] = {
     "d3": lambda d: d**3,
     "log_d": np.log,
 }
-TREE_TERMS = (*SIZE_TERMS, "bal", "ba")
-GROWTH_TERMS = (*TREE_TERMS, "rank2")
+TREE_TERMS = (*SIZE_TERMS, "bal", "ba", "rank2")
 RECRUIT_TERMS = ("constant", "ba", "log_ba", "share", "log_share")
 
 # For each link: the rate that a sum of terms gives, and its slope from that sum and that rate.
@@ -32,7 +31,7 @@ LINKS: dict[str, tuple[Callable[[Floats], Floats], Callable[[Floats, Floats], Fl
         lambda total, rate: np.exp(np.minimum(total, 50)) * (1 - rate),
     ),
 }
-# For the links of a rate of death: the share that lives.
+# For the links of mortality: the share that survives.
 SURVIVAL: dict[str, Callable[[Floats], Floats]] = {
     "logit": lambda total: expit(-total),
     "hazard": lambda total: np.exp(-np.exp(total)),
@@ -44,7 +43,7 @@ class Regression:
     """A rate for each species: a sum of terms, each times its coefficient, passed through a link.
 
     The terms of a tree's rate are `constant`; `d`, `d2`, `d3` and `log_d`, of its diameter in cm; `bal`,
-    the basal area of all higher classes; and `ba`, that of the stand (m²/ha). Growth may also have `rank2`,
+    the basal area of all higher classes; `ba`, that of the stand (m²/ha); and `rank2`,
     the square of a tree's rank: the share of `ba` in larger trees, with half of its own size. Those of ingrowth are
     `constant`, `ba`, `log_ba`, `share`, the species' part of `ba` in per cent, and `log_share`, which is
     log(1 + share).
@@ -56,6 +55,8 @@ class Regression:
     """For each term, one value or one a species. A term that is left out has none."""
     smallest: float = 0.0
     """A tree thinner than this (cm) has the rate of one this thick."""
+    largest: float = np.inf
+    """So has a thicker one."""
 
     def __post_init__(self) -> None:
         checks.choice("link", self.link, LINKS)
@@ -71,7 +72,7 @@ class Regression:
 
     def by_size(self, species: ArrayLike, diameter: ArrayLike) -> Floats:
         """The sum of the terms that do not depend on the stand."""
-        size = np.maximum(diameter, max(self.smallest, 1e-3))
+        size = np.clip(diameter, max(self.smallest, 1e-3), self.largest)
         return np.sum([self.of(term, species) * form(size) for term, form in SIZE_TERMS.items()], axis=0)
 
     def __call__(

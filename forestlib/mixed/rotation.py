@@ -1,12 +1,10 @@
-"""Thinning, clear-felling and planting again: the best date, by Faustmann's land value."""
+"""The free optimum of an even-aged stand: its best thinnings, and the best date to clear-fell it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from forestlib.checks import Floats
-from forestlib.finance import discount_factor, perpetual_value
+from forestlib.finance import discount_factor
 from forestlib.mixed.constraints import Constraint
 from forestlib.mixed.cutting import refine, sketch
 from forestlib.mixed.planning import ROUGH, SKETCH, Planner
@@ -29,25 +27,8 @@ class ClearFelling:
         return float(self.plan.years[-1])
 
 
-@dataclass(frozen=True, eq=False)
-class BareLand:
-    """A rotation that starts on bare land. Its `felling` counts years from the end of the `delay`."""
-
-    felling: ClearFelling
-    delay: float
-    """The years until the young trees reach the model's first class."""
-    cost: float
-    land_value: float
-    """The present value of endless such rotations, on the day of the first planting."""
-
-    @property
-    def age(self) -> float:
-        """The length of the rotation."""
-        return self.delay + self.felling.year
-
-
 def felling_problem(planner: Planner, cycle: float, year: float) -> CuttingProblem:
-    """Thinnings within the planner's limits, today and every `cycle` years back from a clear-felling in `year`.
+    """Thinnings within the planner's constraints, today and every `cycle` years back from a clear-felling in `year`.
 
     The clear-felling takes all but the trees that are retained.
     """
@@ -73,17 +54,21 @@ def felling_problem(planner: Planner, cycle: float, year: float) -> CuttingProbl
         allowed=thinning[:, None, None] & planner.saleable,
         limits=limits,
         settled=(dates == dates[-1])[:, None, None],
+        price_levels=planner.price_levels(dates),
     )
 
 
-def best_felling(planner: Planner, cycle: float, worth: Callable[[float, float], float]) -> ClearFelling:
-    """The felling of greatest `worth`, a function of its year and of the present value of all its timber.
+def fell_standing(planner: Planner, cycle: float, land_value: float) -> ClearFelling:
+    """The best thinnings and felling of the planner's stand, after which bare land is worth `land_value`.
 
-    Dates are tried every ten years or so until the worth has fallen twice, and then half way between.
+    Dates are tried every ten years or so until the value has fallen twice, and then half way between.
     """
     step = planner.model.step
     stride = step * max(round(5 / step), 1)
     tried: dict[float, Solution] = {}
+
+    def worth(year: float, timber: float) -> float:
+        return timber + land_value * float(discount_factor(planner.interest, year))
 
     def value(year: float) -> float:
         if year not in tried:
@@ -106,23 +91,3 @@ def best_felling(planner: Planner, cycle: float, worth: Callable[[float, float],
             ClearFelling(found.problem, refine(found.problem, found.shares, found.multipliers, ROUGH))
         )
     return max(fellings, key=lambda felling: worth(felling.year, felling.plan.npv))
-
-
-def fell_standing(planner: Planner, cycle: float, land_value: float) -> ClearFelling:
-    """The best felling of the planner's stand, after which bare land is worth `land_value`."""
-
-    def worth(year: float, timber: float) -> float:
-        return timber + land_value * float(discount_factor(planner.interest, year))
-
-    return best_felling(planner, cycle, worth)
-
-
-def plant(planner: Planner, young: Floats, cycle: float, delay: float, cost: float) -> BareLand:
-    """The best rotation of a stand that costs `cost` to plant, and is the stems `young` after `delay` years."""
-
-    def land_value(year: float, timber: float) -> float:
-        once = timber * discount_factor(planner.interest, delay) - cost
-        return float(perpetual_value(once, planner.interest, delay + year))
-
-    felling = best_felling(replace(planner, stems=young, retain=0), cycle, land_value)
-    return BareLand(felling, delay, cost, land_value(felling.year, felling.plan.npv))

@@ -84,7 +84,11 @@ class LocalSearch:
 
         # Each constraint's violation is measured against its own scale.
         amounts = uncut.before.reshape(len(uncut.before), -1) @ constraints.weights
-        scales = np.where(constraints.share | (constraints.least == 0), amounts[:-1], constraints.least)
+        scales = np.where(
+            constraints.share | constraints.relative | (constraints.least == 0),
+            amounts[:-1],
+            constraints.least,
+        )
         self.scales = np.maximum(scales, 1e-3 * amounts.max(axis=0) + 1e-12)
         # Aim a little inside the constraints that a smaller cut on the day cannot repair.
         self.accuracy = min(max(10 * tolerance, 2e-4), 2e-3)
@@ -124,7 +128,7 @@ class LocalSearch:
             complementarity = (latest * abs(self._slack(run))).sum()
             if converged and complementarity <= 5 * self.tolerance * abs(problem.worth(run)):
                 break
-        revenue = (run.harvest * problem.prices).sum(axis=(1, 2))
+        revenue = (run.harvest * problem.cut_prices).sum(axis=(1, 2))
         fixed = problem.discount @ np.clip(revenue, 0, problem.fixed_cost)  # a smaller cut would be skipped
         return Solution(problem, run.shares, self._lagrangian(run, latest) - fixed, latest)
 

@@ -6,20 +6,26 @@ import numpy as np
 import pandas as pd
 
 from forestlib.mixed.planning import SHOWN
-from forestlib.plan.search import Optimiser, Regime
-from forestlib.plan.stock import total
+from forestlib.mixed.standard import simulate
+from forestlib.mixed.treatments import Treatment
+from forestlib.plan.regimes import Regime
+from forestlib.plan.search import Optimiser
 from forestlib.plan.terms import LEAST_INTEREST
 
 
 @dataclass(frozen=True, eq=False)
 class Alternatives:
-    """The `regimes`: "plan", "nothing", "limit", "other" and, for an even-aged stand, "rotation"."""
+    """The `regimes` by name.
+
+    They are the "plan"; the "recommended" prescription and the free "optimum", unless the plan is that one;
+    "nothing"; a plain diameter "limit"; the "other" goal; and for an even-aged stand a "rotation".
+    """
 
     optimiser: Optimiser
     regimes: dict[str, Regime]
     other_goal: str
     limit: float
-    """The diameter (cm) over which the regime "limit" fells every tree."""
+    """The diameter (cm) from which the regime "limit" fells every tree."""
 
     @property
     def large(self) -> int:
@@ -29,51 +35,65 @@ class Alternatives:
         return min(int(np.searchsorted(stock.classes.edges, 50)), max(int((larger >= 5).sum()) - 1, 1))
 
     def to_frame(self) -> pd.DataFrame:
-        """A column for each regime: what it brings, and what it leaves at the end of the years shown."""
+        """A column for each regime: what it sells, and what it leaves standing at the end of the years shown."""
         return pd.DataFrame({name: self._figures(regime) for name, regime in self.regimes.items()})
 
     def _figures(self, regime: Regime) -> dict[str, float]:
-        stock, planner, cuts = self.optimiser.stock, self.optimiser.planner, regime.cuts
-        today, shown = stock.by_kind(), cuts.years <= SHOWN + 1e-9
-        main = today >= min(0.05 * stock.area, today.max())
+        run, end = regime.simulation, regime.simulation.at(SHOWN)
+        today = run.species_before[0, 0]
+        main = today >= min(0.05 * today.sum(), today.max())
+        discount = (1 + self.optimiser.market.terms.interest) ** -run.years[: end + 1]
+        sold, left = run.income[0, : end + 1], run.after.value[0, end]
         return {
-            "npv": cuts.npv,
-            "income_now": cuts.income[0],
-            "income": cuts.income[shown].sum(),
-            "volume_cut": total(cuts.harvest[shown], stock.volumes).sum(),
-            "volume": float(total(regime.end, stock.volumes)),
-            "value": float(total(regime.end, np.maximum(planner.prices, 0) * planner.saleable)),
-            "carbon": float(total(regime.end, stock.carbon)),
+            "npv": regime.npv,
+            "income_now": sold[0],
+            "income": sold.sum(),
+            "volume_cut": run.cut.volume[0, : end + 1].sum(),
+            "volume": run.after.volume[0, end],
+            "value": left,
+            "sold_and_left": sold @ discount + left * discount[-1],
+            "carbon": run.after.carbon[0, end],
             "large": regime.end[:, self.large :].sum(),
-            "worst": (stock.by_kind(regime.end)[main] / today[main]).min(),
+            "worst": (run.species_after[0, end, main] / today[main]).min(),
         }
 
     def mixtures(self) -> pd.DataFrame:
-        """The basal area of each kind: today, and at the end of each regime."""
+        """The basal area of each species group: today, and at the end of each regime."""
         stock = self.optimiser.stock
-        ends = {name: stock.by_kind(regime.end) for name, regime in self.regimes.items()}
-        table = pd.DataFrame({"today": stock.by_kind()} | ends)
+        ends = {name: stock.by_group(regime.end) for name, regime in self.regimes.items()}
+        table = pd.DataFrame({"today": stock.by_group()} | ends)
         newcomers = [
-            kind for kind in table.index if kind not in stock.members and table.loc[kind].max() >= 0.05
+            group for group in table.index if group not in stock.members and table.loc[group].max() >= 0.05
         ]
         return table.loc[[*stock.members, *newcomers]]
 
 
-def find_alternatives(optimiser: Optimiser, plan: Regime, even_aged: bool) -> Alternatives:
-    """No cuts, a plain diameter limit and the other goal, and for an `even_aged` stand the rotation."""
-    planner, goal = optimiser.planner, optimiser.rules.goal
-    other_goal = "income" if goal == "sustain" else "sustain"
-    other = optimiser.best(other_goal, exact=False)
-    if goal == "sustain" and other.cuts.npv < plan.cuts.npv:  # what sustains the forest is open to income too
-        from_the_plan = planner.plan(other_goal, plan.timing, plan.found.shares)
-        other = optimiser.regime(other_goal, plan.timing, from_the_plan)
-    limit, by_limit = planner.diameter_limit(plan.timing)
-    regimes = {
-        "plan": plan,
-        "nothing": optimiser.regime(None, plan.timing, planner.problem(None, plan.timing).plan(0)),
-        "limit": optimiser.regime(None, plan.timing, by_limit),
-        "other": other,
-    }
-    if even_aged and goal != "rotation" and planner.interest >= LEAST_INTEREST:
-        regimes["rotation"] = optimiser.best("rotation")
-    return Alternatives(optimiser, regimes, other_goal, limit)
+def find_alternatives(optimiser: Optimiser, plan: Regime, own: bool, even_aged: bool) -> Alternatives:
+    """Those of a `plan`, which may be the forester's `own` prescription."""
+    goal, regimes = optimiser.rules.goal, {"plan": plan}
+    if goal != "income" and (own or plan.prescription is None):
+        regimes["recommended"] = optimiser.recommended(goal)
+    if plan.prescription is not None:
+        regimes["optimum"] = optimiser.optimum(goal, regimes.get("recommended", plan), exact=False)
+    limit = _best_limit(optimiser, plan.timing.cycle)
+    regimes |= {"nothing": optimiser.carry_out([]), "limit": optimiser.carry_out([limit])}
+    if goal == "sustain":
+        # What sustains the forest is open to the goal of income too.
+        sustaining = regimes.get("optimum", plan)
+        regimes["other"] = optimiser.optimum("income", sustaining, exact=False)
+    else:
+        regimes["other"] = optimiser.recommended("sustain")
+    if even_aged and goal != "rotation" and optimiser.market.terms.interest >= LEAST_INTEREST:
+        regimes["rotation"] = optimiser.recommended("rotation")
+    return Alternatives(optimiser, regimes, "income" if goal == "sustain" else "sustain", limit.diameter)
+
+
+def _best_limit(optimiser: Optimiser, cycle: float) -> Treatment:
+    """The diameter limit that pays best of those that leave the least basal area, or else it would clear the stand."""
+    limits = optimiser.simulator.limits
+    diameters = optimiser.round_numbers.diameters[::-1].tolist()
+    rows = [Treatment("diameter limit", every=cycle, diameter=diameter) for diameter in diameters]
+    run = simulate(optimiser.simulator, [[row] for row in rows])
+    enough = run.after.basal_area >= np.minimum(limits.min_basal_area, 0.99 * run.before.basal_area)
+    values = run.present_values(optimiser.market.terms.interest)
+    return rows[int(np.argmax(np.where(enough[:, run.years <= SHOWN].all(axis=1), values, -np.inf)))]

@@ -8,9 +8,10 @@ import pandas as pd
 
 from forestlib.checks import Floats
 from forestlib.mixed.planning import SHOWN
-from forestlib.plan.search import Optimiser, Regime
+from forestlib.plan.regimes import Regime
+from forestlib.plan.search import Optimiser
 from forestlib.plan.stand import Stand
-from forestlib.plan.stock import total
+from forestlib.plan.stock import class_heights, total
 
 # Height over diameter, in the same unit: above it a conifer is commonly held to be at risk from wind.
 SLENDER = 80
@@ -18,7 +19,7 @@ SLENDER = 80
 
 @dataclass(frozen=True, eq=False)
 class Development:
-    """What the `regime` does to the stand in the years shown. Series are by kind."""
+    """What the `regime` does to the stand in the years shown. Series are by species group."""
 
     stand: Stand
     optimiser: Optimiser
@@ -32,24 +33,25 @@ class Development:
     @cached_property
     def today(self) -> pd.Series:
         """The basal area now."""
-        return self.optimiser.stock.by_kind()
+        return self.optimiser.stock.by_group()
 
     @cached_property
     def kept(self) -> pd.Series:
         """The basal area at the end."""
-        return self.optimiser.stock.by_kind(self.regime.end)
+        return self.optimiser.stock.by_group(self.regime.end)
 
     @cached_property
     def alone(self) -> pd.Series:
         """The basal area at the end, if nothing is cut."""
-        return self.optimiser.stock.by_kind(self.optimiser.planner.uncut[self.steps])
+        return self.optimiser.stock.by_group(self.optimiser.planner.uncut[self.steps])
 
     @cached_property
     def yearly(self) -> tuple[float, float]:
         """The volume (m³/ha a year) that today's stand adds, and that which dies."""
         stock, model = self.optimiser.stock, self.optimiser.model
         dying = total(stock.stems * model.rates(stock.stems).mortality, stock.volumes)
-        return stock.increment(model), float(dying) / model.step
+        taller = stock.volume * (self.optimiser.simulator.height_levels[1] - 1)
+        return stock.increment(model) + taller / model.step, float(dying) / model.step
 
     @cached_property
     def turnover(self) -> pd.DataFrame:
@@ -66,8 +68,9 @@ class Development:
     @property
     def volume_left(self) -> float:
         """The volume before the last cut shown, as a share of today's."""
-        stock = self.optimiser.stock
-        return float(total(self.regime.cuts.stems[self.regime.shown - 1], stock.volumes)) / stock.volume
+        run = self.regime.simulation
+        volumes = run.before.volume[0]
+        return float(volumes[run.at(self.regime.cuts.years[self.regime.shown - 1])] / max(volumes[0], 1e-9))
 
     @property
     def runs_out(self) -> bool:
@@ -78,54 +81,56 @@ class Development:
 
     @property
     def unreplaced(self) -> list[str]:
-        """The main kinds of which not half as many grow in as are felled."""
-        return self._kinds(self.turnover["arrived"] < self.turnover["felled"] / 2, 0.05)
+        """The main species groups of which not half as many grow in as are felled."""
+        return self._groups(self.turnover["arrived"] < self.turnover["felled"] / 2, 0.05)
 
     def vanishing(self, by_saw: bool) -> list[str]:
-        """The kinds that all but vanish: `by_saw`, or as they would uncut too."""
+        """The species groups that all but vanish: `by_saw`, or as they would uncut too."""
         gone, would_stay = self.kept < 0.15 * self.today, self.alone >= 0.3 * self.today
-        return self._kinds(gone & (would_stay == by_saw), 0.002)
+        return self._groups(gone & (would_stay == by_saw), 0.002)
 
     @property
     def halved(self) -> list[str]:
-        """The main kinds that the cuts bring below a half."""
-        return self._kinds(self.kept < 0.5 * np.minimum(self.today, self.alone) - 1e-9, 0.05)
+        """The main species groups that the cuts bring below a half."""
+        return self._groups(self.kept < 0.5 * np.minimum(self.today, self.alone) - 1e-9, 0.05)
 
-    def _kinds(self, which: pd.Series, least: float) -> list[str]:
+    def _groups(self, which: pd.Series, least: float) -> list[str]:
         return list(self.today.index[which & (self.today >= least * self.today.sum())])
 
     @property
     def mixture(self) -> pd.DataFrame:
-        """Each kind's share of the basal area `today`, as `kept` and if left `alone`; the largest kept first."""
+        """Each species group's share of the basal area: `today`, as `kept` and if left `alone`."""
         areas = pd.DataFrame({"today": self.today, "kept": self.kept, "alone": self.alone})
         return (areas / areas.sum()).fillna(0).sort_values("kept", ascending=False)
-
-    @property
-    def rising(self) -> str | None:
-        """The kind that gains most of the stand, if that is 15% or more."""
-        gains = self.mixture["kept"] - self.mixture["today"]
-        return str(gains.idxmax()) if gains.max() >= 0.15 else None
 
     @property
     def unpaid(self) -> float:
         """The stems/ha of the first cut that bring nothing, if they are a tenth of it or more."""
         cut = self.regime.cuts.harvest[self.regime.first or 0]
         stems = float(total(cut, self.optimiser.market.unit_prices == 0))
-        return stems if stems >= 0.1 * cut.sum() else 0.0
+        return (
+            stems
+            if stems >= 0.1 * cut.sum()
+            and self.regime.felling_year != self.regime.cuts.years[self.regime.first or 0]
+            else 0.0
+        )
 
     @property
     def thinnest(self) -> float:
         """The least basal area (m²/ha) that a cut leaves, a clear-felling aside."""
-        found = self.regime.found
-        thinned = (found.years <= SHOWN + 1e-9) & (found.years != self.regime.felling_year)
-        return float(total(found.remaining[thinned], self.optimiser.stock.areas).min(initial=np.inf))
+        run, felling = self.regime.simulation, self.regime.felling_year
+        thinned = (
+            (run.cut.stems[0] > 0)
+            & (run.years <= SHOWN + 1e-9)
+            & (run.years < (np.inf if felling is None else felling))
+        )
+        return float(run.after.basal_area[0, thinned].min(initial=np.inf))
 
     @cached_property
     def windthrow(self) -> tuple[float, float] | None:
         """The year of the first thinning from above that leaves slender trees, and their height over diameter."""
         stock, found = self.optimiser.stock, self.regime.found
-        sizes, labels = stock.classes.midpoints, stock.mixture.columns.to_numpy()[:, None]
-        heights = stock.mixture.to_numpy() @ self.stand.curve.heights(labels, sizes)
+        sizes, heights = stock.classes.midpoints, class_heights(stock, self.stand.curve)
 
         def mean(stems: Floats, each: Floats) -> float:
             return float(total(stems * stock.areas, each) / (total(stems, stock.areas) + 1e-12))

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
 
 from forestlib import checks
-from forestlib.checks import InputError
+from forestlib.checks import Floats, InputError
 from forestlib.fitting.mixed.competition import classes_for
 from forestlib.fitting.mixed.fit import MixedFit, fit_mixed, why_no_fit
 from forestlib.fitting.mixed.groups import MAIN_SPECIES, group_species
@@ -16,9 +19,9 @@ from forestlib.inputs.inventory import Inventory
 from forestlib.mixed import MixedModel
 from forestlib.papers import bollandsas2008
 from forestlib.plan.stand import Stand, relabel
-from forestlib.plan.terms import GrowthTerms
+from forestlib.plan.terms import HIGHEST_MORTALITY, GrowthTerms
 from forestlib.stand.classes import DiameterClasses, tree_basal_area
-from forestlib.units import show
+from forestlib.units import Quantity, show
 
 _NAMES = {name: f"growth_{name}" for name in ("plot_area", "columns", "diameter_unit")}
 _NAMES["trees"] = "growth_from"
@@ -51,12 +54,32 @@ class StandGrowth:
     donor: DonorPlots | None = None
     plots: Collection[str] = field(default_factory=tuple)
     """The names of the stand's plots."""
+    mortality_factor: float = 1.0
 
-    @property
+    @cached_property
     def model(self) -> MixedModel:
-        """The fit's model, on the site of the stand's own plots."""
+        """The fit's model for the `species_groups`, with the random effects of the stand's own plots."""
         assert self.fit
-        return self.fit.model_for(() if self.fit.stated else self.plots)
+        model = self.fit.model_for(() if self.fit.stated else self.plots)
+        model = model.scaled(deaths=self.mortality_factor, ingrowth=self.fit.ingrowth_for(self.plots))
+        kept = pd.Index(model.species).get_indexer(self.species_groups)
+        return model.blend(self.species_groups, np.eye(len(model.species))[kept])
+
+    def of_stand(self, stand: Stand) -> "StandGrowth":
+        """The growth of the file, for one `stand` in it. Species of which that has no tree are left out.
+
+        Those of a published model stay, since it has them seed in.
+        """
+        records = stand.surveys.records
+        own = replace(self, plots=tuple(records["plot"].unique()) if "plot" in records else ())
+        if self.terms.growth_from == "norway":
+            return own
+        groups = {species: self.groups[species] for species in stand.areas.index}
+        return replace(
+            own,
+            groups=groups,
+            species_groups=tuple(each for each in self.species_groups if each in groups.values()),
+        )
 
     @property
     def thinnest(self) -> float:
@@ -65,15 +88,38 @@ class StandGrowth:
         return min((fit.basal_area_range[0] for fit in fits if fit and fit.remeasured), default=0.0)
 
     def with_increment(self, growth_of: Callable[[MixedModel], float]) -> "StandGrowth":
-        """This growth, scaled to the stand's known increment. `growth_of` gives the increment of a model."""
-        assert self.fit and self.terms.increment
-        ratio = self.terms.increment / growth_of(self.fit.model)
+        """This growth, scaled to the stand's known increment. `growth_of` gives the increment of its model."""
+        fit = self.fit
+        assert fit and self.terms.increment
+
+        def of_whole(model: MixedModel) -> float:
+            return growth_of(replace(self, fit=replace(fit, model=model, stated=True)).model)
+
+        ratio = self.terms.increment / max(of_whole(fit.model), 1e-9)
         if not 0.1 <= ratio <= 6:
             raise InputError(
                 f"increment is {show('growth', self.terms.increment)} a year, which is {ratio:.2g} times what such "
                 'a stand usually adds. Give the growth of one year, with its unit, as in "90 ft3/acre/year".'
             )
-        return replace(self, fit=self.fit.scaled_to(self.terms.increment, growth_of))
+        return replace(self, fit=fit.scaled_to(self.terms.increment, of_whole))
+
+    def with_mortality(self, stems: Floats, volumes: Floats) -> "StandGrowth":
+        """This growth, with the mortality that the user gave for a stand of `stems`, each with its `volumes`."""
+        rate, model, weights = self.terms.dying, self.model, stems * volumes
+        assert rate is not None
+        share = rate / max(weights.sum(), 1e-9) if isinstance(rate, Quantity) else rate
+        if share > HIGHEST_MORTALITY:
+            raise InputError(
+                f"mortality is {self.terms.mortality!r}, which is {share:.0%} of the stand in a year. Give less, or a "
+                "share such as 0.5%."
+            )
+        weights = weights if weights.any() else stems
+
+        def excess(log_factor: float) -> float:
+            dying = model.scaled(deaths=np.exp(log_factor)).rates(stems).mortality
+            return float(np.average(dying, weights=weights)) / model.step - share
+
+        return replace(self, mortality_factor=np.exp(brentq(excess, -20, 20)) if excess(-20) < 0 else 0.0)
 
     def unmatched(self, stand: Stand) -> list[str]:
         """The stand's species that the source of its growth does not know."""
@@ -89,7 +135,7 @@ class StandGrowth:
 
 
 def find_growth(stand: Stand, terms: GrowthTerms, apart: Collection[str], cycle: float | None) -> StandGrowth:
-    """The growth of `stand`, in steps that divide `cycle`. The species in `apart` join no group."""
+    """The growth of the file that holds `stand`, in steps that divide `cycle`. The species in `apart` join no group."""
     obstacle = why_no_fit(stand.everything)
     if obstacle and not (terms.growth_from or terms.increment):
         return _without_growth(stand, terms, apart, obstacle)
@@ -107,21 +153,27 @@ def find_growth(stand: Stand, terms: GrowthTerms, apart: Collection[str], cycle:
     for mine, other in terms.species_pairs.items():
         own = stand.find(mine, stand.areas.index, "species_pairs")
         pairs[own] = stand.find(other, theirs, "species_pairs") if theirs else other
-    fit = fit_mixed(stand.everything, step=step, apart=apart, growth_from=prior, species_pairs=pairs)
+    even_aged = stand.terms.even_aged if stand.terms.stand is None else None
+    fit = fit_mixed(
+        stand.everything,
+        step=step,
+        apart=apart,
+        growth_from=prior,
+        species_pairs=pairs,
+        threshold=stand.inventory.threshold,
+        even_aged=even_aged,
+    )
     if cycle is not None:
         checks.periods("cycle", cycle, fit.model.step)
-    plots = stand.surveys.records["plot"].unique() if "plot" in stand.surveys.records else ()
-    return StandGrowth(
-        terms, fit.model.species, fit.groups, fit.model.classes, fit, obstacle, donor, tuple(plots)
-    )
+    return StandGrowth(terms, fit.model.species, fit.groups, fit.model.classes, fit, obstacle, donor)
 
 
 def _without_growth(stand: Stand, terms: GrowthTerms, apart: Collection[str], obstacle: str) -> StandGrowth:
     labels, areas = list(stand.areas.index), stand.areas.to_numpy()
-    numbers, kinds = group_species(labels, areas, np.zeros(len(areas)), MAIN_SPECIES, apart)
-    groups = {name: kinds[number] for name, number in zip(labels, numbers, strict=True)}
+    numbers, names = group_species(labels, areas, np.zeros(len(areas)), MAIN_SPECIES, apart)
+    groups = {name: names[number] for name, number in zip(labels, numbers, strict=True)}
     classes = classes_for(stand.surveys.threshold, stand.trees["dbh_cm"].max())
-    return StandGrowth(terms, tuple(kinds), groups, classes, obstacle=obstacle)
+    return StandGrowth(terms, tuple(names), groups, classes, obstacle=obstacle)
 
 
 def _donor(stand: Stand, terms: GrowthTerms, path: Path) -> DonorPlots:
@@ -137,8 +189,7 @@ def _donor(stand: Stand, terms: GrowthTerms, path: Path) -> DonorPlots:
     if not inventory.has_design and inventory.inspect().surveys is None:
         inventory, guessed = replace(inventory, **vars(stand.inventory.design)), True
     reading = inventory.read()
-    least = max(reading.surveys.threshold, stand.surveys.threshold)
-    surveys = inventory.link(relabel(reading.trees, stand.terms.species_labels), least)
+    surveys = inventory.link(relabel(reading.trees, stand.terms.species_labels), reading.surveys.threshold)
     if obstacle := why_no_fit(surveys):
         raise InputError(
             f"growth_from is {path.name}, but it shows no growth, because {obstacle}. Give plots whose trees were "

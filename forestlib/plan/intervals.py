@@ -1,84 +1,97 @@
-"""How sure a plan is: the same cuts, on other plots and with other growth."""
+"""How sure a plan is: the cruise's sampling error, and the same treatments on other plots and with other rates."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from forestlib.checks import Floats
-from forestlib.fitting.draws import FEWEST_DRAWS, interval
+from forestlib.fitting.draws import FEWEST_DRAWS, confidence_interval, interval, plots_needed, standard_error
 from forestlib.fitting.mixed.fit import MixedFit
-from forestlib.mixed.planning import SHOWN, SKETCH
-from forestlib.mixed.rotation import fell_standing
-from forestlib.mixed.search import LocalSearch
-from forestlib.plan.search import Optimiser, Regime
-from forestlib.plan.stock import Stock, total
+from forestlib.fitting.mixed.monte_carlo import draw
+from forestlib.mixed.planning import SHOWN
+from forestlib.mixed.simulation import Amounts, Simulation
+from forestlib.plan.market import Market
+from forestlib.plan.regimes import Regime
+from forestlib.plan.search import Optimiser, shares_felled
+from forestlib.plan.simulators import tree_amounts
 
-SAME = 0.15  # two cuts are much the same if their volumes differ by less than this share
+PRECISION = 0.1  # the half-width of the confidence interval that a cruise for a sale commonly aims at
 
 
 @dataclass(frozen=True, eq=False)
 class PlanIntervals:
-    """The least and the most, 19 times in 20; None where there is no range."""
+    """The low and the high end of 95% intervals; None where there is none."""
 
     volume: Floats | None = None
-    """Of the standing timber (m³/ha)."""
+    """The confidence interval of the standing timber (m³/ha)."""
     cut: Floats | None = None
-    """Of the first cut (m³/ha)."""
+    """The prediction interval of the first cut (m³/ha)."""
     value: Floats | None = None
-    """Of the present value."""
+    """That of the net present value."""
     years: Floats | None = None
     path: Floats | None = None
-    """Of the standing timber in those `years`, in which each cut comes twice: before, and after."""
+    """That of the standing timber in those `years`, each of which comes twice: before any cut, and after it."""
+    standing_value: Floats | None = None
+    """The confidence interval of today's stumpage value."""
+    standard_error: float | None = None
+    """That of the standing timber, as a share of it."""
+    plots_needed: int | None = None
+    """How many plots would give its confidence interval the `PRECISION`."""
 
 
-def sawtooth(years: Floats, before: Floats, path: Floats, step: float) -> tuple[Floats, Floats]:
-    """The moments of the years shown and the stands at them, from those `before` each cut and the `path`."""
-    moments = np.append(years, step * np.arange(len(path))).round(6)
-    order = np.argsort(moments, kind="stable")
-    order = order[moments[order] <= SHOWN + step]
-    return moments[order], np.concatenate([before, path])[order]
+def by_plot(market: Market, smallest_cut: float) -> Amounts:
+    """What each plot holds per hectare."""
+    trees, plots = market.stock.trees, len(market.stock.by_plot)
+    sums = np.zeros((plots, len(Amounts._fields)))
+    np.add.at(
+        sums,
+        trees["plot"].to_numpy(),
+        plots * trees["stems"].to_numpy()[:, None] * tree_amounts(market, smallest_cut),
+    )
+    return Amounts.of(sums)
 
 
-def find_intervals(
-    stock: Stock, regime: Regime | None, fit: MixedFit | None, samples: int, seed: int
-) -> PlanIntervals:
-    """Draw the plots anew, and the levels of growth, deaths and ingrowth, and fell the same shares each time."""
-    if samples < FEWEST_DRAWS:
+def cruise_intervals(plots: Amounts) -> PlanIntervals:
+    """Those that the `plots` give by themselves. One plot gives none."""
+    if len(plots.volume) < 2 or not plots.volume.any():
         return PlanIntervals()
-    random, plots = np.random.default_rng(seed), len(stock.by_plot)
-    weights = random.multinomial(plots, np.full(plots, 1 / plots), samples) / plots
-    stands = np.tensordot(weights, stock.by_plot, 1)
-    ranges = PlanIntervals(interval(total(stands, stock.volumes)) if plots > 1 else None)
-    if regime is None or fit is None:
-        return ranges
-
-    problem, values, cuts, paths = regime.problem, [], [], []
-    first = min(regime.first or 0, len(problem.years) - 1)
-    for stems, levels in zip(stands, fit.prediction_error(SHOWN).draw(random, samples), strict=True):
-        problem = regime.problem.replace(stems=stems, model=regime.problem.model.scaled(*levels))
-        run = problem.run(regime.found.shares)
-        before, path = total(run.before[:-1], stock.volumes), total(run.path[:-1], stock.volumes)
-        years, volumes = sawtooth(problem.years, before, path, problem.model.step)
-        values.append(problem.npv(run))
-        cuts.append(before[first] - total(run.after[first], stock.volumes))
-        paths.append(volumes)
-    rest = regime.cuts.npv - regime.found.npv  # the land after a clear-felling, and what marking changes
-    cut = interval(cuts) if regime.first is not None and (plots > 1 or first) else None
-    return replace(ranges, cut=cut, value=interval(values) + rest, years=years, path=interval(paths))
+    return PlanIntervals(
+        volume=confidence_interval(plots.volume),
+        standing_value=confidence_interval(plots.value),
+        standard_error=standard_error(plots.volume) / plots.volume.mean(),
+        plots_needed=plots_needed(plots.volume, PRECISION),
+    )
 
 
-def first_cuts(optimiser: Optimiser, regime: Regime, fit: MixedFit) -> list[float]:
-    """The volume (m³/ha) that the best plan fells on the day of the first cut, at either end of growth's range."""
-    volumes, first = [], regime.first or 0
-    for level in fit.prediction_error(SHOWN).growth_bounds:
-        planner = replace(optimiser.planner, model=optimiser.model.scaled(growth=level))
-        if regime.felling_year is None:
-            problem = planner.problem(optimiser.rules.goal, regime.timing)
-            search = LocalSearch(problem, 2 * SKETCH)
-            shares = search.estimate(regime.found.shares, regime.found.limit_prices).shares
-            harvest = problem.plan(problem.run(shares, restrain=True).shares).harvest[first]
-        else:
-            plan = fell_standing(planner, regime.timing.cycle, optimiser.land_value).plan
-            harvest = plan.harvest[plan.years <= regime.cuts.years[first]].sum(axis=0)
-        volumes.append(float(total(harvest, optimiser.stock.volumes)))
-    return volumes
+def plan_intervals(optimiser: Optimiser, regime: Regime, fit: MixedFit, plots: Amounts) -> PlanIntervals:
+    """Those of the cruise, and those of the `regime` by Monte Carlo. Today's cut takes the same share in each draw."""
+    rules, intervals = optimiser.rules, cruise_intervals(plots)
+    if rules.bootstrap_samples < FEWEST_DRAWS:
+        return intervals
+    draws = draw(plots.basal_area, fit.prediction_error(SHOWN), rules.bootstrap_samples, rules.seed)
+    weights = draws.weights[:, optimiser.stock.trees["plot"].to_numpy()] * len(plots.basal_area)
+    stems, today = weights * optimiser.simulator.trees.stems, weights * regime.today
+    if regime.prescription is None:
+        years, shares = regime.found.years, shares_felled(regime.found)
+        run = optimiser.simulator.follow(years, shares, regime.felling_year, today, stems, draws.multipliers)
+    else:
+        simulator = optimiser.simulator_for(regime.prescription)
+        run = simulator.run([regime.prescription] * len(today), today, stems, draws.multipliers)
+
+    interest = optimiser.market.terms.interest
+    land = (
+        0.0 if regime.felling_year is None else optimiser.land_value * (1 + interest) ** -regime.felling_year
+    )
+    cut = None
+    if regime.first is not None and (len(plots.volume) > 1 or regime.first):
+        cut = interval(run.cut.volume[:, run.at(regime.cuts.years[regime.first])])
+    years, volumes = sawtooth(run, SHOWN if regime.felling_year is None else regime.felling_year)
+    value = interval(run.present_values(interest)) + land
+    return replace(intervals, cut=cut, value=value, years=years, path=interval(volumes))
+
+
+def sawtooth(run: Simulation, until: float) -> tuple[Floats, Floats]:
+    """Each year up to `until` twice, and the standing timber of each regime before and after its cut."""
+    shown = run.years <= until + 1e-9
+    volumes = np.stack([run.before.volume[:, shown], run.after.volume[:, shown]], axis=-1)
+    return np.repeat(run.years[shown], 2), volumes.reshape(len(volumes), -1)

@@ -1,8 +1,8 @@
 """From a list of trees to a plan for the forest's owner, stage by stage."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -14,18 +14,28 @@ import pandas as pd
 from forestlib import checks, progress
 from forestlib.checks import InputError
 from forestlib.inputs.inventory import Inventory
+from forestlib.inputs.prescriptions import WrittenRow, as_table, read_prescription
 from forestlib.mixed import CuttingPlan
+from forestlib.mixed.planning import GOALS, SHOWN, Timing
+from forestlib.mixed.simulation import Amounts
+from forestlib.mixed.treatments import Treatment
 from forestlib.plan import marking, schedule
 from forestlib.plan.alternatives import Alternatives, find_alternatives
+from forestlib.plan.buyer import Buyer, find_buyer, merchantable_top, read_price_list
 from forestlib.plan.development import Development
+from forestlib.plan.findings import PlanFindings
 from forestlib.plan.growth import StandGrowth, find_growth
-from forestlib.plan.intervals import PlanIntervals, find_intervals, first_cuts
-from forestlib.plan.market import Buyer, Market, appraise, find_buyer
-from forestlib.plan.search import Optimiser, Regime
-from forestlib.plan.stand import Stand, read_stand
+from forestlib.plan.intervals import PlanIntervals, by_plot, cruise_intervals, plan_intervals
+from forestlib.plan.market import Market, appraise
+from forestlib.plan.regimes import Regime
+from forestlib.plan.search import Optimiser
+from forestlib.plan.stand import Stand, read_forest
 from forestlib.plan.stock import take_stock
+from forestlib.plan.stored import upgraded
 from forestlib.plan.terms import GrowthTerms, MarketTerms, Rules, StandTerms
+from forestlib.plan.workup import Workup
 from forestlib.result import Result
+from forestlib.species import codes_of
 
 if TYPE_CHECKING:
     from forestlib.display.document import StoredDocument
@@ -42,6 +52,7 @@ _ADDED = [
     "stand_age",
     "prescription",
     "keep_value",
+    "keep_share",
 ]
 PARAMETERS = [name for name in PLAN_PARAMETERS if name not in _ADDED]
 _GROUP = re.compile(r"others( \(group\))?$")
@@ -50,7 +61,7 @@ _GROUP = re.compile(r"others( \(group\))?$")
 def plan_harvest(
     trees: str | PathLike[str] | pd.DataFrame | None = None, **parameters: Any
 ) -> "ManagementPlan":
-    """The most valuable cuts for the stand in `trees`, a file or a table, within a careful forester's limits.
+    """The best standard prescription for the stand in `trees`, a file or a table; or the `prescription` that is given.
 
     It takes the parameters of the chapter ``harvest_plan``, which ``forestlib list harvest_plan`` explains, and
     reads them alike: `plot_area` may be 0.04 or "0.1 acre". Without `trees` the stand is a simulated one.
@@ -58,23 +69,78 @@ def plan_harvest(
     for name in parameters:
         checks.choice("parameter", name, PLAN_PARAMETERS)
 
-    terms, source, rules = (terms_of(group, parameters) for group in (MarketTerms, GrowthTerms, Rules))
+    terms = terms_of(MarketTerms, parameters)
     with terms.shown_in.in_use():
+        source, rules, stand_terms = (
+            terms_of(group, parameters) for group in (GrowthTerms, Rules, StandTerms)
+        )
+        written = (
+            [] if rules.prescription is None else read_prescription(rules.prescription, stand_terms.plan_year)
+        )
         progress.report("Reading the trees")
-        stand = read_stand(Inventory.pick(parameters | {"trees": trees}), terms_of(StandTerms, parameters))
-        buyer = find_buyer(stand, terms)
+        forest = read_forest(Inventory.pick(parameters | {"trees": trees}), stand_terms)
+        prices = read_price_list(terms, codes_of(forest.reading.trees))
+        buyer = find_buyer(forest.stand(merchantable_top(terms, prices)), terms, prices)
         progress.report("Fitting growth")
-        growth = find_growth(stand, source, _apart(stand, buyer, rules), rules.cycle)
-        if source.increment:
-            growth = growth.with_increment(take_stock(stand, growth).increment)
-        market = appraise(buyer, take_stock(stand, growth))
+        apart = species_apart(buyer, rules, written or [])
+        growth, market = grow_and_appraise(buyer, find_growth(buyer.stand, source, apart, rules.cycle))
         if growth.fit is None:
-            return ManagementPlan(stand, growth, market, rules)
+            return ManagementPlan(buyer.stand, growth, market, rules)
         progress.report("Searching for the best cuts")
-        known = [*stand.areas.index, *growth.species_groups]
-        freed = [stand.find(name, dict.fromkeys(known), "free_species") for name in rules.free_species]
-        optimiser = Optimiser(growth.model, market, rules, freed)
-        return ManagementPlan(stand, growth, market, rules, (optimiser, optimiser.best(rules.goal)))
+        optimiser = optimiser_for(growth, market, rules)
+        return ManagementPlan(
+            buyer.stand, growth, market, rules, (optimiser, _decide(optimiser, growth, written))
+        )
+
+
+def grow_and_appraise(buyer: Buyer, of_file: StandGrowth) -> tuple[StandGrowth, Market]:
+    """The growth of the `buyer`'s stand, with any increment and mortality that were given, and its market."""
+    stand, growth = buyer.stand, of_file.of_stand(buyer.stand)
+    if growth.terms.increment:
+        growth = growth.with_increment(take_stock(stand, growth).increment)
+    if growth.fit and growth.terms.mortality is not None:
+        stock = take_stock(stand, growth)
+        growth = growth.with_mortality(stock.stems, stock.volumes)
+    return growth, appraise(buyer, take_stock(stand, growth))
+
+
+def optimiser_for(growth: StandGrowth, market: Market, rules: Rules) -> Optimiser:
+    """The one for that stand. A freed species may be one that only other stands of the file have."""
+    assert growth.fit
+    stand, known = market.buyer.stand, dict.fromkeys([*growth.fit.groups, *growth.fit.model.species])
+    return Optimiser(
+        growth.model, market, rules, [stand.find(name, known, "free_species") for name in rules.free_species]
+    )
+
+
+def _decide(optimiser: Optimiser, growth: StandGrowth, written: list[WrittenRow] | None) -> Regime:
+    """The forester's `written` rows, the optimum if they are None, or else the recommended prescription."""
+    rules = optimiser.rules
+    if written is not None and rules.prescription is not None:
+        return optimiser.carry_out(as_treatments(written, optimiser.market, growth))
+    if rules.goal == "income":
+        return optimiser.optimum("income")
+    recommended = optimiser.recommended(rules.goal)
+    return recommended if written is not None else optimiser.optimum(rules.goal, recommended)
+
+
+def as_treatments(written: list[WrittenRow], market: Market, growth: StandGrowth) -> list[Treatment]:
+    """The `written` rows, with their species as the stand's model numbers them."""
+    stand, groups = market.buyer.stand, list(growth.species_groups)
+
+    def numbers(names: Sequence[str], place: str) -> tuple[int, ...]:
+        labels = [
+            label for name in names for label in stand.find_all(name, [*stand.areas.index, *groups], place)
+        ]
+        return tuple(sorted({groups.index(growth.groups.get(label, label)) for label in labels}))
+
+    for row in written:
+        if row.cells["treatment"] == "marked" and not market.stock.trees["marked"].any():
+            raise InputError(
+                f"{row.place} fells the marked trees, but the tree list marks none that stands. Add a column marked, "
+                'with x for each tree to sell, or name yours with columns {"marked": "its header"}.'
+            )
+    return [row.treatment(numbers) for row in written]
 
 
 def terms_of(group: type, parameters: Mapping[str, object]) -> Any:
@@ -82,16 +148,22 @@ def terms_of(group: type, parameters: Mapping[str, object]) -> Any:
     return group(**{item.name: parameters[item.name] for item in fields(group) if item.name in parameters})
 
 
-def _apart(stand: Stand, buyer: Buyer, rules: Rules) -> set[str]:
-    """The species that the model must not group: the main ones, the freed ones, and those with their own prices."""
-    shares, named = stand.shares, buyer.covered(buyer.prices)
+def species_apart(buyer: Buyer, rules: Rules, written: list[WrittenRow]) -> set[str]:
+    """The species that the model must not group: the main ones, and those with their own prices or treatment."""
+    stand, shares, priced = buyer.stand, buyer.stand.shares, buyer.covered(buyer.prices)
+    of_file = dict.fromkeys([*shares.index, *stand.everything.records["species"].unique()])
     freed = [
-        stand.find(name, shares.index, "free_species")
-        for name in rules.free_species
-        if not _GROUP.search(name)
+        stand.find(name, of_file, "free_species") for name in rules.free_species if not _GROUP.search(name)
     ]
-    priced = [species for species in shares.index[shares >= 0.005] if species in named]
-    return {*freed, *priced[:16], *shares.index[shares >= np.clip(rules.main_share, 0.01, 0.05)]}
+    treated = [
+        label
+        for row in written
+        for name in row.cells.get("species", ())
+        if not _GROUP.search(name)
+        for label in stand.find_all(name, of_file, f"{row.place}: species")
+    ]
+    dear = [species for species in shares.index[shares >= 0.005] if species in priced]
+    return {*freed, *treated, *dear[:16], *shares.index[shares >= np.clip(rules.main_share, 0.01, 0.05)]}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,6 +179,9 @@ class ManagementPlan(Result):
     market: Market
     rules: Rules
     _decided: tuple[Optimiser, Regime] | None = field(default=None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state if "stem_m3" in state["stand"].trees else upgraded(state))
 
     @property
     def has_cuts(self) -> bool:
@@ -124,7 +199,7 @@ class ManagementPlan(Result):
 
     @property
     def optimiser(self) -> Optimiser:
-        """The model, the market and the limits, with each default worked out."""
+        """The model, the market and the constraints, with each default worked out."""
         return self._decision[0]
 
     @property
@@ -134,11 +209,26 @@ class ManagementPlan(Result):
 
     @property
     def npv(self) -> float:
-        """The present value of all the cuts, and of the land after a clear-felling (money/ha)."""
-        return self.regime.cuts.npv
+        """The net present value of all the cuts, and of the land after a clear-felling (money/ha)."""
+        return self.regime.npv
+
+    @property
+    def prescription(self) -> pd.DataFrame:
+        """The treatments, a row each, as ``prescription.csv``. Given back as `prescription`, they yield this plan."""
+        return as_table(self.regime.prescription, self.growth.species_groups)
+
+    @property
+    def is_own(self) -> bool:
+        """Whether the prescription is the user's."""
+        return not isinstance(self.rules.prescription, str | None) and self.regime.prescription is not None
+
+    @cached_property
+    def broken_constraints(self) -> list[str]:
+        """The parameters whose constraints the user's own prescription breaks."""
+        return self.optimiser.broken(self.regime) if self.is_own else []
 
     def to_frame(self) -> pd.DataFrame:
-        """Each cut of the next 60 years, as ``plan.csv``."""
+        """Each cut of the next 60 years, or up to a later clear-felling, as ``plan.csv``."""
         return schedule.by_cut(self.stand, *self._decision)
 
     @property
@@ -149,13 +239,23 @@ class ManagementPlan(Result):
     @cached_property
     def marked(self) -> pd.DataFrame:
         """Every tree, with the stems/ha and the volume of it to fell now."""
-        stems = self.market.stock.stems
-        return marking.poor_first(self.market, self.regime.cuts.harvest[0] if self.has_cuts else 0 * stems)
+        trees = self.market.stock.trees
+        trees = trees.assign(
+            kind=trees["group"], rank=self.market.quality.rank, cut_stems=0.0, cut_volume=0.0
+        )
+        if not self.has_cuts:
+            return trees
+        simulator, today = self.optimiser.simulator, self.regime.today
+        of_a_stem = (
+            simulator.as_classes(today) if self.regime.prescription is None else simulator.trees.amounts
+        )
+        return trees.assign(cut_stems=today, cut_volume=today * Amounts.of(of_a_stem).volume)
 
     @property
     def marking(self) -> pd.DataFrame:
         """The trees that stand and those to fell now, by species and class, as ``marking.csv``."""
-        table = marking.by_class(self.marked, self.optimiser.stock)
+        classes = self.optimiser.stock.classes
+        table = marking.by_class(self.marked, classes.edges, classes.width)
         return table.assign(name=table["species"].map(self.stand.called))
 
     @property
@@ -170,56 +270,71 @@ class ManagementPlan(Result):
 
     @cached_property
     def alternatives(self) -> Alternatives:
-        """The plan beside no cuts, a diameter limit, the other goal and, if the stand is even-aged, a rotation."""
+        """The plan beside the recommended one, the free optimum, no cuts, a diameter limit and the other goals."""
         progress.report("Comparing other plans")
-        return find_alternatives(*self._decision, self.stand.even_aged)
+        return find_alternatives(*self._decision, self.is_own, self.stand.even_aged)
 
     @cached_property
     def limit_costs(self) -> dict[str, float]:
-        """What the plan would gain without each limit, while the others hold. A rotation has no such table."""
-        if self.rules.goal == "rotation":
-            return {}
-        progress.report("Costing the limits")
-        return self.optimiser.planner.limit_costs(self.rules.goal, self.regime.timing, self.regime.found)
+        """What the plan would gain without each constraint, while the others hold.
+
+        For the user's own prescription it is what the recommended one would gain. A rotation has no such table.
+        """
+        optimiser, regime, goal = self.optimiser, self.regime, self.rules.goal
+        progress.report("Costing the constraints")
+        if goal != "rotation" and regime.prescription is None:
+            return optimiser.planner.limit_costs(goal, regime.timing, regime.found)
+        return optimiser.constraint_costs() if goal == "sustain" else {}
 
     @cached_property
     def simple_rule(self) -> tuple[pd.DataFrame, CuttingPlan]:
-        """A target diameter for each species that comes close to today's cut, and the plan that follows it."""
-        return self.optimiser.planner.simple_rule(self.rules.goal, self.regime.timing, self.regime.found, 0)
+        """A target diameter for each species that comes close to today's free optimum, and the plan that follows it."""
+        goal, planner, regime = self.rules.goal, self.optimiser.planner, self.regime
+        timing, found = regime.timing, regime.found
+        if regime.prescription is not None:
+            goal = goal if goal in GOALS else "income"
+            timing = Timing(self.optimiser.cycles[0]) if self.is_own else Timing(timing.cycle)
+            found = planner.plan(goal, timing)
+        return planner.simple_rule(goal, timing, found, 0)
 
     @cached_property
     def intervals(self) -> PlanIntervals:
-        """The ranges of the volume, the first cut and the value: the error of the plots, the model and the years."""
-        progress.report("Drawing the ranges")
-        regime = self.regime if self.has_cuts else None
-        return find_intervals(
-            self.market.stock, regime, self.growth.fit, self.rules.bootstrap_samples, self.rules.seed
-        )
+        """The 95% intervals of the volume, the first cut and the value."""
+        progress.report("Drawing the intervals")
+        plots = by_plot(self.market, self.rules.smallest_cut)
+        if not self.has_cuts or self.growth.fit is None:
+            return cruise_intervals(plots)
+        return plan_intervals(*self._decision, self.growth.fit, plots)
 
     @cached_property
     def first_cuts(self) -> list[float]:
-        """The best first cut (m³/ha) if growth lies at the low end of its range, and at the high end."""
+        """The best first cut (m³/ha) if growth lies at the low end of its prediction interval, and at the high end."""
         assert self.growth.fit
-        return first_cuts(*self._decision, self.growth.fit)
+        volumes, goal = [], self.rules.goal
+        year = self.regime.cuts.years[self.regime.first or 0]
+        for multiplier in self.growth.fit.prediction_error(SHOWN).growth_bounds:
+            other = replace(self.optimiser, model=self.optimiser.model.scaled(growth=multiplier))
+            free = self.regime.prescription is None or goal == "income"
+            run = (other.optimum(goal, exact=False) if free else other.recommended(goal)).simulation
+            volumes.append(float(run.cut.volume[0, : run.at(year) + 1].sum()))
+        return volumes
 
     @property
     def summary(self) -> pd.DataFrame:
-        """The first page's figures: the `estimate` of each, and its `low` and `high` end where it has a range."""
-        stock, ranges = self.market.stock, self.intervals
+        """The first page's figures: the `estimate` of each, and its `low` and `high` end where it has an interval."""
+        stock = self.market.stock
         figures = {"trees": stock.stems.sum(), "area": stock.area, "volume": stock.volume}
+        figures["standing_value"] = by_plot(self.market, self.rules.smallest_cut).value.mean()
         if self.has_cuts:
-            figures |= {
-                "added": self.development.yearly[0],
-                "dying": self.development.yearly[1],
-                "value": self.npv,
-            }
+            added, dying = self.development.yearly
+            figures |= {"added": added, "dying": dying, "value": self.npv}
         if self.has_cuts and self.regime.first is not None:
             cut = self.to_frame().iloc[self.regime.first]
             figures |= {"year": cut["year"], "cut": cut["volume_cut"], "income": cut["income"]}
             figures["cycle"] = self.regime.timing.cycle
         table = pd.DataFrame({"estimate": figures, "low": np.nan, "high": np.nan})
-        for name in "volume", "cut", "value":
-            if (bounds := getattr(ranges, name)) is not None:
+        for name in "volume", "standing_value", "cut", "value":
+            if (bounds := getattr(self.intervals, name)) is not None:
                 table.loc[name, ["low", "high"]] = bounds
         return table
 
@@ -227,7 +342,20 @@ class ManagementPlan(Result):
         # The report loads matplotlib, which a plan alone does not need.
         from forestlib.plan.report import write_report
 
-        return write_report(self, template)
+        return write_report(template, self.market.terms.shown_in, self._for_templates)
+
+    def _for_templates(self) -> dict[str, object]:
+        from forestlib.plan import figures
+
+        work = Workup(self)
+        parts: dict[str, object] = {
+            "plan": self,
+            "stand": self.stand,
+            "stock": self.market.stock,
+            "market": self.market,
+        }
+        parts |= {"rules": self.rules, "fit": self.growth.fit}
+        return parts | {"work": work, "say": work.labels, "found": PlanFindings(self), "draw": figures}
 
     def show(self) -> None:
         """Show the whole report in a notebook."""

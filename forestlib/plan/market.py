@@ -1,88 +1,26 @@
-"""The fourth stage: what each tree brings, as sawtimber and as pulp."""
+"""The fourth stage: what each tree brings today, and what a tree of each class will bring."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from forestlib.checks import Floats, InputError
-from forestlib.inputs.prices import EVERY, PriceList, grade_key, one_price, read_prices
-from forestlib.mixed import products
-from forestlib.papers.bollandsas2008 import NET_PRICES
-from forestlib.plan.stand import Stand, label
-from forestlib.plan.stock import Stock
+from forestlib.checks import Floats
+from forestlib.mixed.products import is_sawtimber
+from forestlib.plan.buyer import MEASURES, Buyer
+from forestlib.plan.quality import Quality, judge
+from forestlib.plan.stock import Stock, across
 from forestlib.plan.terms import MarketTerms
-from forestlib.species import match
-from forestlib.stand.classes import tree_basal_area
-from forestlib.wording import listing
 
-PULP_SIZE = 20.0  # cm: where a list has no price for pulp, a cull brings what a tree of this size does
-FIXED_COST, PLANTING = 4, 25  # by default, each costs what this many m³ of the best size bring
-MEASURES = ["price", "sawlogs", "board_feet"]
-
-
-@dataclass(frozen=True, eq=False)
-class Buyer:
-    """The user's prices, as they apply to the species of one stand."""
-
-    terms: MarketTerms
-    stand: Stand
-    prices: PriceList
-    source: str
-    """The name of their file, if they have one."""
-
-    def covered(self, prices: PriceList) -> dict[str, str]:
-        """For each of the stand's species that `prices` cover by name, genus or class, the entry that does."""
-        labels = list(self.stand.everything.records["species"].unique())
-        entries = {label(entry, self.stand.terms.species_labels): entry for entry in prices.curves if entry}
-        return {species: entries[entry] for species, entry in match(labels, entries).items()}
-
-    @cached_property
-    def _entries(self) -> dict[PriceList, dict[str, str]]:
-        lists = [self.prices, self.prices.pulp, *self.prices.grades.values()]
-        return {prices: self.covered(prices) for prices in lists if prices}
-
-    @property
-    def unpriced(self) -> list[str]:
-        """The species for which the list's lowest price stands in."""
-        covered = self.stand.areas.index if EVERY in self.prices.curves else self._entries[self.prices]
-        return [species for species in self.stand.areas.index if species not in covered]
-
-    @property
-    def by_product(self) -> bool:
-        """Whether sawlogs and the rest of a stem have different prices."""
-        return self.prices.boards or self.prices.pulp is not None
-
-    def _quote(self, prices: PriceList, species: str, sizes: Floats) -> Floats:
-        return prices(self._entries[prices].get(species, species), sizes)
-
-    def offer(self, species: str, grade: str, cull: bool, sizes: Floats, heights: Floats) -> Floats:
-        """The `MEASURES` of a m³ of such trees: its price, its m³ of sawlogs, and their board feet."""
-        conifer = species in self.stand.species and self.stand.species[species].conifer
-        sawlogs, boards = products.sawlog_share(sizes, conifer) * (not cull), np.zeros(sizes.shape)
-        if self.terms.log_rule and not cull:
-            volumes = self.stand.curve.form_factor * tree_basal_area(sizes) * heights
-            of_a_stem = products.board_feet(sizes, heights, conifer, self.terms.log_rule)
-            boards = of_a_stem / np.maximum(volumes, 1e-9)
-        graded = self.prices.grades.get(grade_key(grade))
-        listed = graded is not None and (EVERY in graded.curves or species in self._entries[graded])
-        price = self._quote(graded if graded and listed else self.prices, species, sizes)
-        if self.by_product:
-            pulp = self._quote(self.prices.pulp, species, sizes) if self.prices.pulp else 0
-            logs = price * (boards / 1000 if self.prices.boards else sawlogs)
-            price = np.maximum(logs + (1 - sawlogs) * pulp, pulp)
-        elif cull:
-            price = self._quote(self.prices, species, np.minimum(sizes, PULP_SIZE))
-        return np.array([price, sawlogs, boards])
+FIXED_COST, PLANTING = 4, 25  # by default, each costs what this many m³ of ordinary sawtimber bring
+ORDINARY_SIZE = 35.0  # cm
+DEARER = 1.2  # a valuable species brings more than the stand's mean, and so many times what those below it do
 
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """What the stock is worth. Arrays are by kind and class, and for one m³."""
+    """What the stock is worth. Arrays are by species group and class, and for one m³ of the usual mixture of grades."""
 
     buyer: Buyer
     stock: Stock
@@ -102,10 +40,21 @@ class Market:
         """What one stem brings."""
         return self.unit_prices * self.stock.volumes
 
+    @cached_property
+    def quality(self) -> Quality:
+        """The order of the grades."""
+        return _judge(self.buyer, self.stock)
+
+    @cached_property
+    def by_tier(self) -> Floats:
+        """The `MEASURES` of a m³: (measure, tier, species group, class)."""
+        return _by_tier(self.buyer, self.stock, self.quality)
+
     @property
     def is_level(self) -> bool:
         """Whether a m³ brings the same whatever the size of its tree."""
-        return bool(np.allclose(self.unit_prices, self.unit_prices[:, :1]))
+        prices = self.unit_prices[:, self.stock.volumes.any(axis=0)]
+        return bool(np.allclose(prices, prices[:, :1]))
 
     @property
     def graded(self) -> bool:
@@ -115,68 +64,90 @@ class Market:
     @property
     def fixed_cost(self) -> float:
         """What each cut costs a hectare, whatever it takes."""
-        return self._cost(self.terms.fixed_cost, FIXED_COST)
+        given = self.terms.fixed_cost
+        return FIXED_COST * self.ordinary_price if given is None else float(given)
 
     @property
     def regeneration_cost(self) -> float:
         """What planting and tending a hectare costs."""
-        return self._cost(self.terms.regeneration_cost, PLANTING)
+        given = self.terms.regeneration_cost
+        return PLANTING * self.ordinary_price if given is None else float(given)
 
-    def _cost(self, given: float | None, volume: float) -> float:
-        best = self.stock.by_kind() @ np.maximum(self.unit_prices, 0).max(axis=1) / self.stock.area
-        return float(volume * best if given is None else given)
+    @cached_property
+    def ordinary_price(self) -> float:
+        """That of a m³ in a sound, ungraded tree of `ORDINARY_SIZE`: the median of the species, by their basal area.
 
+        So a high price for a rare size, grade or species does not raise the costs that are derived from it.
+        """
+        stand, size = self.buyer.stand, np.array([ORDINARY_SIZE])
+        prices = [
+            self.buyer.offer(name, "", False, size, stand.curve.heights(name, size))[0, 0]
+            for name in stand.areas.index
+        ]
+        order = np.argsort(prices, kind="stable")
+        median = order[np.searchsorted(stand.shares.to_numpy()[order].cumsum(), 0.5)]
+        return max(float(prices[median]), 0.0)
 
-def find_buyer(stand: Stand, terms: MarketTerms) -> Buyer:
-    """The prices that `terms` give, or the example's."""
-    selling: dict[str, Any] = {"log_rule": terms.log_rule, "price_unit": terms.price_unit}
-    if terms.prices is None:
-        prices = PriceList({EVERY: (np.array(list(NET_PRICES)), np.array(list(NET_PRICES.values())))})
-    elif isinstance(terms.prices, Path):
-        prices = read_prices(terms.prices, terms.units, **selling)
-    else:
-        prices = one_price(terms.prices, terms.units, **selling)
-    if terms.pulp_price is not None:
-        pulp = one_price(terms.pulp_price, terms.units, **selling, product="pulp")
-        prices = replace(prices, pulp=pulp, notes=(*prices.notes, *pulp.notes))
-    buyer = Buyer(terms, stand, prices, terms.prices.name if isinstance(terms.prices, Path) else "")
-    if EVERY not in prices.curves and not buyer.covered(prices):
-        raise InputError(
-            f"{buyer.source} prices {listing(prices.curves)}, but the stand has "
-            f"{listing(stand.areas.index)}. Spell them alike, name the codes with species_labels, or add a row for "
-            "the species 'other'."
+    @property
+    def sawtimber_prices(self) -> Floats:
+        """Each species group's mean price for a m³ in trees of 30 to 60 cm."""
+        sizes = self.stock.classes.midpoints
+        return self.unit_prices[:, (sizes > 30) & (sizes < 60)].mean(axis=1)
+
+    @property
+    def valuable(self) -> pd.Series:
+        """Whether each species group's sawtimber is clearly dearer than the cheaper part of the stand."""
+        areas, prices = self.stock.by_group(), self.sawtimber_prices
+        mean = np.average(prices, weights=areas)
+        cheaper = prices <= mean + 1e-9
+        return (
+            (areas > 0)
+            & ~cheaper
+            & (prices > DEARER * np.average(prices[cheaper], weights=areas[cheaper] + 1e-12))
         )
-    return buyer
 
 
 def appraise(buyer: Buyer, stock: Stock) -> Market:
     """What the `buyer` pays for each tree of the `stock`, and for each class as trees grow into it."""
-    trees = pd.DataFrame(0.0, stock.trees.index, MEASURES)
-    for (species, grade, cull), alike in stock.trees.groupby(["species", "grade", "cull"]):
-        sizes = alike["dbh_cm"].to_numpy(), alike["height_m"].to_numpy()
-        trees.loc[alike.index] = buyer.offer(species, grade, cull, *sizes).T
+    sizes, heights = stock.trees["dbh_cm"].to_numpy(), stock.trees["height_m"].to_numpy()
+    offers = np.zeros((len(sizes), len(MEASURES)))
+    for (species, grade, cull), alike in stock.trees.groupby(["species", "grade", "cull"]).indices.items():
+        offers[alike] = buyer.offer(species, grade, cull, sizes[alike], heights[alike]).T
+    quality = _judge(buyer, stock)
+    by_tier = _by_tier(buyer, stock, quality)
+    shares = stock.mixture.to_numpy() @ quality.tier_shares()
+    market = Market(
+        buyer,
+        stock,
+        pd.DataFrame(offers, stock.trees.index, MEASURES),
+        *np.einsum("gq,mqgc->mgc", shares, by_tier),
+    )
+    vars(market).update(quality=quality, by_tier=by_tier)
+    return market
 
-    classes, by_species = stock.classes, []
-    within = classes.midpoints + classes.width * np.linspace(-0.45, 0.45, 10)[:, None]
-    for species, qualities in _qualities(stock.trees, stock.mixture.columns).iterrows():
-        heights = buyer.stand.curve.heights(species, within)
-        offers = [
-            share * buyer.offer(species, grade, cull, within, heights)
-            for (grade, cull), share in qualities.items()
-        ]
-        by_species.append(np.sum(offers, axis=0).mean(axis=1))
-    return Market(buyer, stock, trees, *np.einsum("ks,smc->mkc", stock.mixture.to_numpy(), by_species))
+
+def _judge(buyer: Buyer, stock: Stock) -> Quality:
+    trees = stock.trees
+    sawtimber = pd.Series(False, trees.index)
+    for species, alike in trees.groupby("species").indices.items():
+        sawtimber.iloc[alike] = is_sawtimber(trees["dbh_cm"].to_numpy()[alike], buyer.sawlog(species))
+    return judge(trees, sawtimber, stock.mixture.columns, buyer.prices)
 
 
-def _qualities(trees: pd.DataFrame, labels: Collection[str]) -> pd.DataFrame:
-    """Each species' share of each grade and of culls, now and for ever: those of its trees of sawtimber size.
-
-    The whole stand's shares count as five trees, so that a rare species is not judged by one.
-    """
-    judged = trees[products.is_sawtimber(trees["dbh_cm"].to_numpy(), False)]
-    judged = trees if judged.empty else judged
-    weights = judged["stems"] * judged["volume_m3"]
-    counts = (weights / weights.mean()).groupby([judged["species"], judged["grade"], judged["cull"]]).sum()
-    table = counts.unstack(["grade", "cull"]).reindex(labels).fillna(0).loc[:, lambda each: each.any()]
-    table += 5 * table.sum() / counts.sum()
-    return table.div(table.sum(axis=1), axis=0)
+def _by_tier(buyer: Buyer, stock: Stock, quality: Quality) -> Floats:
+    """The mean offer for each class: over its diameters, and over the species and grades of its group and tier."""
+    sizes, curve = across(stock.classes), buyer.stand.curve
+    weights = curve.form_factors(sizes) * sizes**2 + 1e-12
+    shape = quality.tiers, len(stock.species_groups), stock.classes.count
+    sums, totals = np.zeros((len(MEASURES), *shape)), np.zeros((*shape[:2], 1))
+    for species, shares in quality.mixture.iterrows():
+        heights, of_groups = curve.heights(species, sizes), stock.mixture[species].to_numpy()[:, None]
+        for (grade, cull), tier in quality.tier.items():
+            # A grade that no tree of sawtimber size has counts only in a tier that has no other.
+            share = shares.get((grade, cull), 1e-9)
+            offer = (buyer.offer(species, grade, cull, sizes, heights) * weights).sum(axis=1) / weights.sum(
+                axis=0
+            )
+            sums[:, tier] += share * of_groups * offer[:, None]
+            totals[tier] += share * of_groups
+    return sums / np.maximum(totals, 1e-300)

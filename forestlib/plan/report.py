@@ -1,27 +1,17 @@
-"""The owner's report: the tools with which the templates put a plan into words and tables."""
+"""A report in the owner's units, which templates fill. They choose the words, and get every figure finished."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import jinja2
 import matplotlib as mpl
-import numpy as np
 import pandas as pd
 
 from forestlib import progress
 from forestlib.display.document import StoredDocument
-from forestlib.fitting.mixed.competition import ALL_TREES
-from forestlib.fitting.mixed.validation import DESIGNS
-from forestlib.mixed import planning, products
-from forestlib.papers.bollandsas2008 import NET_PRICES
-from forestlib.plan import development, figures, intervals, marking, schedule
-from forestlib.plan.stock import total
-from forestlib.units import INCH, KINDS, METRIC, Units
+from forestlib.inputs.account import Account
+from forestlib.mixed.planning import NOISE, SHOWN
+from forestlib.units import KINDS, METRIC, Units
 from forestlib.wording import counted, listing
-
-if TYPE_CHECKING:
-    from forestlib.plan.management import ManagementPlan
 
 Heading = Sequence[str]
 """A title, then a kind of quantity or a format, and after a kind perhaps a format of its own."""
@@ -32,52 +22,49 @@ _TEMPLATES = jinja2.Environment(
     extensions=["jinja2.ext.do"],
     autoescape=False,  # the templates write plain text, which the page escapes
 )
-_TEMPLATES.filters |= {"percent": "{:.0%}".format, "as": format}
-_TEMPLATES.globals |= {"counted": counted, "listing": listing, "total": total, "np": np, "pd": pd}
-_TEMPLATES.globals |= {"ALL_TREES": ALL_TREES, "DESIGNS": DESIGNS, "NET_PRICES": NET_PRICES}
-_TEMPLATES.globals |= {"SHOWN": planning.SHOWN, "NOISE": planning.NOISE, "SAME": intervals.SAME}
-_TEMPLATES.globals |= {"SLENDER": development.SLENDER, "products": products}
-_TEMPLATES.globals |= {"figures": figures, "marking": marking, "schedule": schedule}
+_TEMPLATES.filters |= {"percent": "{:.0%}".format, "rate": lambda rate: f"{100 * rate:.3g}%", "as": format}
+_TEMPLATES.globals |= {"counted": counted, "listing": listing, "SHOWN": SHOWN, "NOISE": NOISE}
 
 
-def write_report(plan: "ManagementPlan", template: str) -> StoredDocument:
-    """The part of the report that `template` names."""
-    units, stock = plan.market.terms.shown_in, plan.market.stock
+def write_report(template: str, units: Units, given: Callable[[], Mapping[str, object]]) -> "Report":
+    """The report that `template` writes from what is `given`."""
     with units.in_use(), mpl.rc_context():
-        report = Report(plan)
-        shared = {"plan": plan, "page": report, "u": units, "stand": plan.stand, "stock": stock}
-        shared |= {"market": plan.market, "rules": plan.rules, "fit": plan.growth.fit}
-        if plan.has_cuts:
-            shared |= {"regime": plan.regime, "cuts": plan.regime.cuts, "first": plan.regime.first}
-            shared |= {"planner": plan.optimiser.planner, "development": plan.development}
-        list(_TEMPLATES.get_template(f"{template}.j2").generate(shared))  # it writes through `page` alone
+        report = Report(units)
+        context = {**given(), "page": report, "u": units}
+        list(_TEMPLATES.get_template(f"{template}.j2").generate(context))  # it writes through `page` alone
     progress.report("Writing the report")
     return report
 
 
 class Report(StoredDocument):
-    """A document in the owner's units. A method with a `caller` takes its text from a template's call block."""
+    """A method with a `caller` takes its text from a template's call block."""
 
-    def __init__(self, plan: "ManagementPlan") -> None:
+    def __init__(self, units: Units) -> None:
         super().__init__()
-        self._stand, self._units = plan.stand, plan.market.terms.shown_in
-        self._stock = plan.market.stock
-        self.edges = marking.calliper_edges(self._stock, self._units.system)
-        self.notes: list[tuple[str, str]] = [("Stand", plan.stand.name)]
+        self._units = units
+        self.notes: list[tuple[str, str]] = []
+        self.remedies: list[str] = []
         self._waiting: list[str] = []
 
     def text(self, lead: str = "", *, caller: Callable[[], str]) -> None:
-        """A paragraph."""
-        self.paragraph(" ".join(caller().split()), lead)
+        """A paragraph, unless it is empty."""
+        if text := _one_line(caller()):
+            self.paragraph(text, lead)
 
-    def assumption(self, topic: str, *, caller: Callable[[], str]) -> None:
+    def noted(self, topic: str, *, caller: Callable[[], str]) -> None:
         """A paragraph that is one of the workbook's notes too."""
-        self.notes.append((topic, " ".join(caller().split())))
+        self.notes.append((topic, _one_line(caller())))
         self.paragraph(self.notes[-1][1], f"{topic}.")
 
-    def item(self, *, caller: Callable[[], str]) -> None:
-        """A line of the next list."""
-        self._waiting.append(" ".join(caller().split()))
+    def item(self, remedy: str = "", *, caller: Callable[[], str]) -> None:
+        """A line of the next list. Its `remedy` names parameters, so it waits for the appendix."""
+        self._waiting.append(_one_line(caller()))
+        self.remedy(remedy)
+
+    def remedy(self, text: str) -> None:
+        """Keep `text` for the appendix."""
+        if text and text not in self.remedies:
+            self.remedies.append(text)
 
     def items(self, topic: str, more: Iterable[str] = ()) -> None:
         """The list of the waiting lines and `more`, which are notes of the workbook too."""
@@ -85,75 +72,16 @@ class Report(StoredDocument):
         self.notes += [(topic, line) for line in lines]
         self.bullets(lines, warn=topic == "Caution")
 
-    def named(self, kinds: Iterable[str], most: int = 8) -> str:
-        """Species or groups, as a list in a sentence."""
-        return listing(map(self._stand.called, kinds), most)
-
-    def with_code(self, kind: str) -> str:
-        """A species' name in a table, with the file's own label where that is another."""
-        name = self._stand.called(kind)
-        return kind if name.casefold() in (kind.casefold(), f"species {kind}") else f"{name} ({kind})"
-
-    def felled_by(self, rule: pd.DataFrame) -> pd.Series:
-        """For each kind of a simple `rule`, the real species that have trees above its diameter."""
-        largest = self._stock.trees.groupby("species")["dbh_cm"].max()
-        names = {}
-        for kind, diameter in rule["diameter"].items():
-            members = self._stock.members[kind]
-            names[kind] = self._in_table([each for each in members if largest[each] >= diameter] or members)
-        return pd.Series(names)
-
-    def _in_table(self, species: Sequence[str]) -> str:
-        return self.with_code(species[0]) if len(species) == 1 else self.named(species, len(species))
-
-    def lines(self, marked: pd.DataFrame, with_sum: bool = False) -> pd.DataFrame:
-        """`marking.lines` for the `marked` trees, under their names and sizes, with the totals for the stand."""
-        lines = marking.lines(marked, self._stock, self.edges)
-        index = [lines["species"].map(self._in_table), list(map(self.sizes, lines["low"], lines["high"]))]
-        table = lines.set_index(pd.MultiIndex.from_arrays(index))[marking.AMOUNTS]
-        if with_sum:
-            table = pd.concat([table, marked[marking.AMOUNTS].sum().to_frame(("All", "all")).T])
-        return marking.with_totals(table, self._stand.terms.stand_area)
-
-    def account(self) -> None:
+    def account(self, account: Account) -> None:
         """How the file was read."""
-        account = self._stand.reading.account
         self.notes += [("Read", line) for line in account.lines()]
         self._html(account.html(), " ".join(account.lines()))
 
-    def mostly(self, shares: pd.Series) -> str:
-        """The three largest `shares`, to follow "is": "mostly oak (40%) and ash (12%)"."""
-        largest = shares[shares >= 0.005].nlargest(3)
-        names = listing(f"{self._stand.called(kind)} ({share:.0%})" for kind, share in largest.items())
-        return f"mostly {names}" if largest.sum() > 0.5 else f"of many species, led by {names}"
-
-    def in_all(self, kind: str, amount: float) -> str:
-        """What an `amount` a hectare comes to for the stand, in brackets; nothing if its area is not known."""
-        area = self._stand.terms.stand_area
-        return f" ({self._units(kind, amount * area)} for the stand)" if area else ""
-
-    def year(self, years: float) -> str:
-        """A date so many `years` ahead, to follow "in": "2045", or else "year 20"."""
-        start = self._stand.terms.plan_year
-        return f"{start + years:.0f}" if start else f"year {years:g}"
-
-    def sizes(self, low: float, high: float) -> str:
-        """The diameters from `low` up to `high` (cm). In inches they are the even classes that this covers."""
-        if self._units.system == "metric":
-            return f"over {low:.4g}" if np.isinf(high) else f"{low:.4g}–{high:.4g}"
-        first = 2 * int((low / INCH + 1.001) // 2)
-        if np.isinf(high):
-            return f"{first}+"
-        last = round(high / INCH) - 1
-        return f"{first}–{last}" if last > first else f"{first}"
-
-    @staticmethod
-    def how_many(share: float) -> str:
-        """A `share` as one marks it: "2 in 3"."""
-        if share < 0.18:
-            return f"1 in {1 / share:.0f}"
-        part = Fraction(share).limit_denominator(5 if share < 0.85 else 10)
-        return "every tree" if part == 1 else f"{part.numerator} in {part.denominator}"
+    def files_at_the_end(self, name: str) -> None:
+        """The notes, and the workbook ``name.xlsx``."""
+        self.sheet("Notes", pd.DataFrame(self.notes, columns=["Topic", "Note"]))
+        self.workbook(name)
+        self.download(f"{name}_notes", pd.DataFrame(self.notes, columns=["topic", "note"]))
 
     def convert(
         self, frame: pd.DataFrame, headings: Mapping[str, Heading]
@@ -175,27 +103,34 @@ class Report(StoredDocument):
         caption: str,
         data: pd.DataFrame,
     ) -> None:
-        """`frame` on the page and as a `sheet`, with `data` as ``name.csv``."""
+        """`frame` on the page and as a `sheet`, if that has a title, with `data` as ``name.csv``."""
         table, formats = self.convert(frame, headings)
-        self.table(name, table, " ".join(caption.split()), formats, data=data)
-        self.sheet(sheet, table, formats)
+        self.table(name, table, _one_line(caption), formats, data=data)
+        if sheet:
+            self.sheet(sheet, table, formats)
 
-    def show_rows(
-        self, name: str, sheet: str, frame: pd.DataFrame, headings: Mapping[str, Heading], caption: str = ""
-    ) -> None:
-        """The same for a `frame` whose rows have the `headings`. Without a `caption` it is only for download."""
-        rows = frame.loc[[row for row in headings if row in frame.index]].astype(float).T
-        metric = rows.rename(columns={row: _in_units(METRIC, headings[row], 0)[0] for row in rows})
-        metric = metric.rename(columns=lambda title: title.replace("€", self._units.currency))
-        data = metric.T.rename_axis("Figure")
-        table, formats = self.convert(rows, headings)
-        self.sheet(sheet, table.T.rename_axis("Figure"))
-        if caption:
-            texts = {title: table[title].map(f"{{:z{spec}}}".format) for title, spec in formats.items()}
-            shown = pd.DataFrame(texts).T.rename_axis("Figure")
-            self.table(name, shown, " ".join(caption.split()), data=data)
-        else:
-            self.download(name, data)
+    def by_row(
+        self, frame: pd.DataFrame, headings: Mapping[str, Heading], as_text: bool = False
+    ) -> pd.DataFrame:
+        """`convert` for a `frame` whose rows have the `headings`."""
+        table, formats = self.convert(frame.astype(float).T, headings)
+        if as_text:
+            table = pd.DataFrame(
+                {title: table[title].map(f"{{:z{spec}}}".format) for title, spec in formats.items()}
+            )
+        return table.T.rename_axis("Figure")
+
+    def metric_rows(self, frame: pd.DataFrame, headings: Mapping[str, Heading]) -> pd.DataFrame:
+        """The same in metric units, for a download."""
+        titles = {row: _in_units(METRIC, headings[row], 0)[0] for row in headings if row in frame.index}
+        table = frame.loc[list(titles)].astype(float).rename(index=titles)
+        return table.rename(index=lambda title: title.replace("€", self._units.currency)).rename_axis(
+            "Figure"
+        )
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
 
 
 def _in_units(

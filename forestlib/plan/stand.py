@@ -10,19 +10,19 @@ import pandas as pd
 
 from forestlib.checks import Floats, InputError
 from forestlib.fitting.mixed.competition import species_names, standing
+from forestlib.fitting.mixed.structure import even_agedness
 from forestlib.inputs.inventory import Inventory, Reading
+from forestlib.mixed.products import PULP_TOP
 from forestlib.mixed.timber import VolumeCurve, fit_volumes
 from forestlib.papers import bollandsas2008, simulated
+from forestlib.plan.heights import StandHeights, find_heights
 from forestlib.plan.terms import StandTerms
-from forestlib.species import Species, identify, species_key
+from forestlib.species import Species, codes_of, identify, species_key
 from forestlib.stand.classes import tree_basal_area
 from forestlib.survey.surveys import Surveys
 from forestlib.wording import listing
 
 EXAMPLE_AREA = 12  # ha, of the simulated stand
-# For the test of an even-aged stand: two Gini coefficients of the trees' basal areas, and a skewness of their
-# diameters. They are a judgement, which `even_aged` overrules.
-ALIKE, UNLIKE, SKEWED = 0.3, 0.45, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,10 @@ class Stand:
     """The file's stands, or else its plots."""
     trees: pd.DataFrame
     """The trees after each plot's last survey: `plot`, `species`, `dbh_cm`, `stems` (per ha of the stand),
-    `height_m`, `volume_m3`, `grade` and `cull`."""
+    `height_m`, `volume_m3`, `stem_m3` (the whole stem with bark), `grade`, `cull` and `marked`."""
     curve: VolumeCurve
+    heights: StandHeights | None = None
+    """How they rise with age, if the stand may be even-aged."""
 
     @cached_property
     def areas(self) -> pd.Series:
@@ -59,15 +61,16 @@ class Stand:
     @cached_property
     def species(self) -> dict[str, Species]:
         """The species of each label that is sure, by the label itself or by the code that it replaced."""
-        codes = identify(dict.fromkeys(species_names(self.reading.trees)))
+        codes = identify(pd.unique(species_names(self.reading.trees)), codes_of(self.reading.trees))
         by_code = {label(code, self.terms.species_labels): species for code, species in codes.items()}
-        return identify(dict.fromkeys(species_names(self.everything.records))) | by_code
+        records = self.everything.records
+        return identify(records["species"].unique(), codes_of(records)) | by_code
 
-    def called(self, kind: str) -> str:
+    def called(self, name: str) -> str:
         """The name of a species or group in a sentence, where a bare code would read as a quantity."""
-        if kind in self.species and kind not in self.terms.species_labels.values():
-            kind = self.species[kind].name
-        return f"species {kind}" if kind[:1].isdigit() else kind
+        if name in self.species and name not in self.terms.species_labels.values():
+            name = self.species[name].name
+        return f"species {name}" if name[:1].isdigit() else name
 
     def find(self, name: str, among: Collection[str], parameter: str) -> str:
         """The one of `among` that the user means by `name`: its label, its code or its name."""
@@ -77,6 +80,17 @@ class Stand:
         if found := keys.get(species_key(label(name, self.terms.species_labels))):
             return found
         raise InputError(f"{parameter} names {name!r}, which is not there. Choose from {listing(among, 40)}.")
+
+    def find_all(self, name: str, among: Collection[str], parameter: str) -> list[str]:
+        """As `find`, where `name` may also be a genus or a class, such as "oak" or "conifers"."""
+        wider = identify([name]).get(name)
+        if name not in among and wider:
+            covered = [
+                label for label in among if label in self.species and wider.covers(self.species[label])
+            ]
+            if covered:
+                return covered
+        return [self.find(name, among, parameter)]
 
     @cached_property
     def measured(self) -> Floats | None:
@@ -93,26 +107,16 @@ class Stand:
         return self.terms.stand is None and "stand" in rows and rows["stand"].nunique() > 1
 
     @cached_property
-    def even_aged(self) -> bool:
-        """Whether the trees are of one cohort, unless the user has said which.
-
-        Those of a cohort are much of a size, or lie evenly about their mean. Where a forest renews itself, thin
-        trees are the commonest and a few are far thicker.
-        """
+    def even_agedness(self) -> float:
+        """How far the trees are of one cohort, from 0 to 1, unless the user has said which."""
         if self.terms.even_aged is not None:
-            return self.terms.even_aged
-        sizes, stems = self.trees["dbh_cm"].to_numpy(), self.trees["stems"].to_numpy()
-        apart = sizes - np.average(sizes, weights=stems)
-        second, third = (np.average(apart**power, weights=stems) for power in (2, 3))
-        inequality = gini(tree_basal_area(sizes), stems)
-        return bool(inequality < ALIKE or inequality < UNLIKE and third < SKEWED * second**1.5)
+            return float(self.terms.even_aged)
+        return even_agedness(self.trees["dbh_cm"].to_numpy(), self.trees["stems"].to_numpy())
 
-
-def gini(sizes: Floats, counts: Floats) -> float:
-    """How unequal the `sizes` are: 0 if all are alike, and near 1 if one holds nearly the whole sum."""
-    order = np.argsort(sizes)
-    parts = (sizes * counts)[order] / max(float(sizes @ counts), 1e-300)
-    return float(1 - counts[order] @ (2 * parts.cumsum() - parts) / counts.sum())
+    @property
+    def even_aged(self) -> bool:
+        """Whether the stand counts as even-aged."""
+        return self.even_agedness > 0.5
 
 
 def label(code: str, labels: Mapping[str, str]) -> str:
@@ -126,8 +130,60 @@ def relabel(rows: pd.DataFrame, labels: Mapping[str, str]) -> pd.DataFrame:
     return rows.assign(species=np.array([label(code, labels) for code in codes], dtype=object)[places])
 
 
-def read_stand(inventory: Inventory, terms: StandTerms) -> Stand:
-    """The stand in the `inventory`, or a simulated one if that has no trees."""
+@dataclass(frozen=True, eq=False)
+class Forest:
+    """All the trees of a file, under their labels. It is read once, however many stands it holds."""
+
+    terms: StandTerms
+    inventory: Inventory
+    reading: Reading
+    name: str
+    simulated: bool
+    rows: pd.DataFrame
+    everything: Surveys
+
+    def stand(self, top: float = PULP_TOP, curve: VolumeCurve | None = None) -> Stand:
+        """The stand that the `terms` choose. `top` is the merchantable one (cm); the file's `curve` may be known."""
+        terms, rows, name = self.terms, self.rows, self.name
+        stands = list(rows["stand"].unique()) if "stand" in rows else []
+        divider = "stand" if len(stands) > 1 or terms.stand in stands or "plot" not in rows else "plot"
+        parts = list(rows[divider].unique()) if divider in rows else []
+        surveys = self.everything
+        if terms.stand is not None:
+            chosen = _choose(terms.stand, parts)
+            rows = rows[rows[divider] == chosen]
+            surveys = self.inventory.link(rows, threshold=self.everything.threshold)
+            name = f"{name}, {divider} {chosen}"
+        if terms.stand is None or divider == "stand":
+            terms = _with_the_files_own(terms, rows)
+
+        curve = curve or fit_volumes(self.everything.records, terms.form_factor, top)
+        trees, name = standing(surveys), terms.stand_name.strip() or name
+        if not (trees["dbh_cm"] > 0).any():
+            raise InputError(
+                "No tree stands after the last survey, so there is nothing to plan. Check trees."
+            )
+        stand = Stand(
+            terms,
+            self.inventory,
+            self.reading,
+            name,
+            self.simulated,
+            self.everything,
+            surveys,
+            parts,
+            trees,
+            curve,
+        )
+        heights = None
+        if stand.even_agedness > 0:
+            heights, own_curve = find_heights(surveys, curve, terms.form_factor, terms.stand_age)
+            curve = own_curve if stand.even_aged else curve
+        return replace(stand, trees=_with_sizes(trees, curve), curve=curve, heights=heights)
+
+
+def read_forest(inventory: Inventory, terms: StandTerms) -> Forest:
+    """The trees in the `inventory`, or simulated ones if it has none."""
     made_up = inventory.trees is None
     name = inventory.trees.name if isinstance(inventory.trees, Path) else "The stand"
     if made_up:
@@ -138,20 +194,23 @@ def read_stand(inventory: Inventory, terms: StandTerms) -> Stand:
     reading = inventory.read()
     rows = relabel(reading.trees, terms.species_labels)
     everything = replace(reading.surveys, records=relabel(reading.surveys.records, terms.species_labels))
+    return Forest(terms, inventory, reading, name, made_up, rows, everything)
 
-    stands = list(rows["stand"].unique()) if "stand" in rows else []
-    divider = "stand" if len(stands) > 1 or terms.stand in stands or "plot" not in rows else "plot"
-    parts = list(rows[divider].unique()) if divider in rows else []
-    surveys = everything
-    if terms.stand is not None:
-        chosen = _choose(terms.stand, parts)
-        surveys = inventory.link(rows[rows[divider] == chosen], threshold=everything.threshold)
-        name = f"{name}, {divider} {chosen}"
 
-    curve = fit_volumes(everything.records, terms.form_factor)
-    trees = _with_sizes(standing(surveys), curve)
-    name = terms.stand_name.strip() or name
-    return Stand(terms, inventory, reading, name, made_up, everything, surveys, parts, trees, curve)
+def _with_the_files_own(terms: StandTerms, rows: pd.DataFrame) -> StandTerms:
+    """`terms` with the area and the age that the file gives, where the user gives none."""
+    stands = rows.groupby("stand" if "stand" in rows else np.zeros(len(rows)), dropna=False)
+    if (
+        terms.stand_area is None
+        and "stand_area_ha" in rows
+        and (areas := stands["stand_area_ha"].first()).gt(0).all()
+    ):
+        terms = replace(terms, stand_area=float(areas.sum()))
+    if terms.stand_age is None and "stand_age" in rows and stands.ngroups == 1:
+        latest = rows[rows["year"] >= rows["year"].max() - 1] if "year" in rows else rows
+        if 5 <= (age := latest["stand_age"].median()) <= 1000:
+            terms = replace(terms, stand_age=float(age))
+    return terms
 
 
 def _choose(wanted: str, parts: list[str]) -> str:
@@ -168,14 +227,13 @@ def _choose(wanted: str, parts: list[str]) -> str:
 
 def _with_sizes(trees: pd.DataFrame, curve: VolumeCurve) -> pd.DataFrame:
     """`trees` with a height, a volume and a quality for every one."""
-    if not (trees["dbh_cm"] > 0).any():
-        raise InputError("No tree stands after the last survey, so there is nothing to plan. Check trees.")
-    volumes, sizes = curve.of_trees(trees), trees["dbh_cm"].to_numpy()
-    implied = volumes / (curve.form_factor * np.maximum(tree_basal_area(sizes), 1e-9))
+    implied = curve.heights_of(trees)
     heights = np.asarray(trees.get("height_m", np.nan), dtype=float)
     return trees.assign(
         height_m=np.where((heights > 0) & (heights < 130), heights, implied),
-        volume_m3=volumes,
+        volume_m3=curve.of_trees(trees),
+        stem_m3=curve.whole_stems(trees["dbh_cm"].to_numpy(), implied),
         grade=trees.get("grade", ""),
         cull=trees.get("cull", False),
+        marked=trees.get("marked", False),
     ).reset_index(drop=True)

@@ -8,8 +8,11 @@ import pandas as pd
 
 from forestlib.checks import Floats, InputError
 from forestlib.fitting.mixed.competition import tally
+from forestlib.fitting.mixed.tree_list import TreeArrays, grow_trees
 from forestlib.mixed import MixedModel
-from forestlib.mixed.products import carbon_per_volume
+from forestlib.mixed.model import class_numbers
+from forestlib.mixed.products import WHOLE_STEM, tree_carbon
+from forestlib.mixed.timber import VolumeCurve
 from forestlib.plan.growth import StandGrowth
 from forestlib.plan.stand import Stand
 from forestlib.stand.classes import DiameterClasses, tree_basal_area
@@ -26,23 +29,23 @@ def total(stands: Floats, each: Floats | float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Stock:
-    """The standing trees by the model's species, here called species_groups, and by class.
+    """The standing trees by the model's species groups, and by class.
 
     A class's midpoint is not quite its mean tree. So `areas` and `volumes`, those of one stem, are scaled until
-    each kind has the very basal area and volume that its trees add up to.
+    each group has the very basal area and volume that its trees add up to.
     """
 
     species_groups: pd.Index
     classes: DiameterClasses
     trees: pd.DataFrame
-    """As `Stand.trees`, with the numbers of each one's `kind` and size `class`."""
+    """As `Stand.trees`, with the numbers of each one's `group` and size `class`."""
     by_plot: Floats
     """Stems/ha of each plot."""
     areas: Floats
     volumes: Floats
     carbon: Floats
     mixture: pd.DataFrame
-    """For each kind, in rows, the share of its basal area in each of the file's species."""
+    """For each group, in rows, the share of its basal area in each of the file's species."""
     left_out: bool
     """Whether some trees are thinner than the model's first class."""
 
@@ -62,36 +65,40 @@ class Stock:
         return float(total(self.stems, self.volumes))
 
     def increment(self, model: MixedModel) -> float:
-        """The volume (m³/ha a year) that the stand adds by `model`, with ingrowth and before deaths."""
+        """The volume (m³/ha a year) that the stand adds by `model`, with ingrowth and before mortality."""
         rates = model.rates(self.stems)
         grown = total((self.stems * rates.up)[:, :-1], np.diff(self.volumes))
-        return float(grown + rates.recruits @ self.volumes[:, 0]) / model.step
+        return float(grown + rates.recruits @ self.volumes @ model.dynamics.entry_shares) / model.step
 
-    def by_kind(self, stems: Floats | None = None) -> pd.Series:
-        """The basal area of each kind in `stems`, by default today's."""
+    def by_group(self, stems: Floats | None = None) -> pd.Series:
+        """The basal area of each group in `stems`, by default today's."""
         return pd.Series(
             ((self.stems if stems is None else stems) * self.areas).sum(axis=1), self.species_groups
         )
 
     @cached_property
     def members(self) -> dict[str, list[str]]:
-        """The species that stand for each kind, the largest first. Single species come before groups."""
+        """The species that stand for each group, the largest first. Single species come before groups."""
         areas = self.trees["stems"] * self.trees["dbh_cm"] ** 2
-        ranked = areas.groupby([self.trees["kind"], self.trees["species"]]).sum().sort_values(ascending=False)
-        members = {kind: [] for kind in self.by_kind().sort_values(ascending=False).index}  # type: ignore[var-annotated]
+        ranked = (
+            areas.groupby([self.trees["group"], self.trees["species"]]).sum().sort_values(ascending=False)
+        )
+        members = {group: [] for group in self.by_group().sort_values(ascending=False).index}  # type: ignore[var-annotated]
         for number, species in ranked.index:
             members[self.species_groups[number]].append(species)
-        present = [kind for kind in members if members[kind]]
-        return {kind: members[kind] for kind in sorted(present, key=lambda kind: members[kind] != [kind])}
+        present = [group for group in members if members[group]]
+        return {
+            group: members[group] for group in sorted(present, key=lambda group: members[group] != [group])
+        }
 
     @property
     def groups(self) -> dict[str, list[str]]:
         """Those `members` that are groups."""
-        return {kind: species for kind, species in self.members.items() if species != [kind]}
+        return {group: species for group, species in self.members.items() if species != [group]}
 
 
 def take_stock(stand: Stand, growth: StandGrowth) -> Stock:
-    """The trees of `stand` in the species_groups and classes of its `growth`, as they are in the year of the plan."""
+    """The trees of `stand` in the species groups and classes of its `growth`, as they are in the year of the plan."""
     species_groups, classes, plots = (
         pd.Index(growth.species_groups, name="species"),
         growth.classes,
@@ -104,30 +111,34 @@ def take_stock(stand: Stand, growth: StandGrowth) -> Stock:
             "Check trees."
         )
     trees = stand.trees[counted]
-    trees = trees.assign(kind=species_groups.get_indexer(trees["species"].map(growth.groups)))
+    trees = trees.assign(group=species_groups.get_indexer(trees["species"].map(growth.groups)))
     mixture = _mixture(trees, growth)
     if growth.fit and (years := years_since(stand)).any():
         trees = _grow_on(trees, years, growth.model, stand, mixture.idxmax(axis=1).to_numpy())
-    kind, size, stems = (trees[column].to_numpy() for column in ("kind", "dbh_cm", "stems"))
-    plot_and_kind = trees["plot"].to_numpy() * len(species_groups) + kind
-    by_plot = tally(plot_and_kind, size, stems * plots, plots * len(species_groups), classes)
+    group, size, stems = (trees[column].to_numpy() for column in ("group", "dbh_cm", "stems"))
+    plot_and_group = trees["plot"].to_numpy() * len(species_groups) + group
+    by_plot = tally(plot_and_group, size, stems * plots, plots * len(species_groups), classes)
 
     labels = mixture.columns.to_numpy()
-    usual = mixture.to_numpy() @ stand.curve(labels[:, None], classes.midpoints)
+    usual = mixture.to_numpy() @ _class_volumes(stand.curve, labels, classes)
     volumes = _scaled(usual, trees["volume_m3"].to_numpy(), trees, classes)
     areas = _scaled(
         np.tile(classes.basal_areas, (len(species_groups), 1)), tree_basal_area(size), trees, classes
     )
     densities = [stand.species[each].density if each in stand.species else USUAL_DENSITY for each in labels]
-    per_volume = stand.terms.carbon_factor or carbon_per_volume(mixture.to_numpy() @ densities)[:, None]
+    heights = mixture.to_numpy() @ stand.curve.heights(labels[:, None], classes.midpoints)
+    whole = _scaled(
+        stand.curve.whole_stems(classes.midpoints, heights), trees["stem_m3"].to_numpy(), trees, classes
+    )
+    carbon = tree_carbon(whole, (mixture.to_numpy() @ densities)[:, None])
     return Stock(
         species_groups,
         classes,
-        trees.assign(**{"class": np.maximum(classes.classify(size), 0)}),
+        trees.assign(**{"class": class_numbers(classes, size)}),
         by_plot.reshape(plots, len(species_groups), -1),
         areas,
         volumes,
-        per_volume * volumes,
+        stand.terms.carbon_factor * volumes if stand.terms.carbon_factor else carbon,
         mixture,
         left_out=not counted.all(),
     )
@@ -153,8 +164,8 @@ def years_since(stand: Stand) -> Floats:
 
 def _mixture(trees: pd.DataFrame, growth: StandGrowth) -> pd.DataFrame:
     areas = (trees["stems"] * tree_basal_area(trees["dbh_cm"])).groupby(trees["species"]).sum()
-    # A kind that stands nowhere today may still seed in. It is an even mixture of its species.
-    groups = {kind: kind for kind in growth.species_groups if kind not in growth.groups.values()} | dict(
+    # A group that stands nowhere today may still seed in. It is an even mixture of its species.
+    groups = {group: group for group in growth.species_groups if group not in growth.groups.values()} | dict(
         growth.groups
     )
     belongs = pd.get_dummies(pd.Series(groups), dtype=float).T.loc[list(growth.species_groups)]
@@ -162,14 +173,32 @@ def _mixture(trees: pd.DataFrame, growth: StandGrowth) -> pd.DataFrame:
     return parts.div(parts.sum(axis=1), axis=0)
 
 
+def class_heights(stock: Stock, curve: VolumeCurve) -> Floats:
+    """The height (m) on the `curve` of a tree of each species group and class."""
+    return stock.mixture.to_numpy() @ curve.heights(
+        stock.mixture.columns.to_numpy()[:, None], stock.classes.midpoints
+    )
+
+
+def _class_volumes(curve: VolumeCurve, species: np.ndarray, classes: DiameterClasses) -> Floats:
+    """The volume of a stem at each class's midpoint, with the mean form factor of the class."""
+    form_factors = curve.form_factors(across(classes)).mean(axis=0)
+    return form_factors * classes.basal_areas * curve.heights(species[:, None], classes.midpoints)
+
+
+def across(classes: DiameterClasses) -> Floats:
+    """Ten diameters (cm) evenly across each class, in rows."""
+    return classes.midpoints + classes.width * np.linspace(-0.45, 0.45, 10)[:, None]
+
+
 def _scaled(usual: Floats, own: Floats, trees: pd.DataFrame, classes: DiameterClasses) -> Floats:
-    """The `usual` amount of a stem of each kind and class, scaled to what the `trees` have as their `own`."""
-    kind, size, stems = (trees[column].to_numpy() for column in ("kind", "dbh_cm", "stems"))
-    counts, real = (tally(kind, size, each, len(usual), classes) for each in (stems, stems * own))
+    """The `usual` amount of a stem of each group and class, scaled to what the `trees` have as their `own`."""
+    group, size, stems = (trees[column].to_numpy() for column in ("group", "dbh_cm", "stems"))
+    counts, real = (tally(group, size, each, len(usual), classes) for each in (stems, stems * own))
     # Each class first, as far as it is well filled: the smallest, above all, is not filled evenly.
-    filled = tally(0 * kind, size, np.ones(len(size)), 1, classes)[0]
+    filled = tally(0 * group, size, np.ones(len(size)), 1, classes)[0]
     by_class = real.sum(axis=0) / np.maximum((counts * usual).sum(axis=0), 1e-12)
-    overall = real.sum() / (counts * usual).sum()
+    overall = real.sum() / (counts * usual).sum() if real.any() and (counts * usual).any() else 1.0
     usual = usual * (filled * by_class + 30 * overall) / (filled + 30)
     expected = (counts * usual).sum(axis=1)
     return usual * np.divide(real.sum(axis=1), expected, out=np.ones(len(usual)), where=expected > 0)[:, None]
@@ -178,31 +207,28 @@ def _scaled(usual: Floats, own: Floats, trees: pd.DataFrame, classes: DiameterCl
 def _grow_on(
     trees: pd.DataFrame, years: Floats, model: MixedModel, stand: Stand, seeding: np.ndarray
 ) -> pd.DataFrame:
-    """`trees` after each plot's `years`, uncut. Young trees of each kind are of the species `seeding`."""
-    classes, count, steps = model.classes, len(model.species), int(np.ceil(years.max() / model.step))
-    parts = years / steps / model.step  # of the model's step
-    for _ in range(steps):
-        plot, kind, size, stems = (trees[name].to_numpy() for name in ("plot", "kind", "dbh_cm", "stems"))
-        rates = model.rates(tally(kind, size, stems, count, classes))
-        cell = kind, np.maximum(classes.classify(size), 0)
-        grown = size + parts[plot] * rates.increment[cell]
-        before, after = (stand.curve.heights(trees["species"], each) for each in (size, grown))
-        trees = trees.assign(
-            dbh_cm=grown,
-            stems=stems * (1 - rates.mortality[cell]) ** parts[plot],
-            height_m=trees["height_m"] * after / before,
-            volume_m3=trees["volume_m3"] * after / before * (grown / np.maximum(size, 1e-9)) ** 2,
-        )
-        plot, kind = np.divmod(np.arange(len(years) * count), count)
-        size = classes.start + parts[plot] * rates.increment[kind, 0] / 2
-        young = {
-            "plot": plot,
-            "kind": kind,
-            "species": seeding[kind],
-            "dbh_cm": size,
-            "stems": parts[plot] * rates.recruits[kind] / len(years),
-            "height_m": stand.curve.heights(seeding[kind], size),
-            "volume_m3": stand.curve(seeding[kind], size),
-        }
-        trees = pd.concat([trees, pd.DataFrame(young | {"grade": "", "cull": False})], ignore_index=True)
-    return trees[trees["stems"] > 0]
+    """`trees` after each plot's `years`, uncut. Young trees of each group are of the species `seeding`."""
+    plot, group, size, stems = (trees[name].to_numpy() for name in ("plot", "group", "dbh_cm", "stems"))
+    grown = grow_trees(model, TreeArrays(plot, group, size, stems * len(years)), years, ingrowth=True)[0]
+    old, curve = np.arange(len(grown.size)) < len(trees), stand.curve
+    later = pd.DataFrame(
+        {"plot": grown.plot, "group": grown.group, "dbh_cm": grown.size, "stems": grown.stems / len(years)}
+    )
+    later["species"] = np.append(trees["species"], seeding[grown.group[~old]])
+    for name, default in ("grade", ""), ("cull", False), ("marked", False):
+        later[name] = [*trees[name], *[default] * (~old).sum()]
+
+    # A tree stays as much taller than the curve as it was. In an even-aged stand the curve itself rises.
+    before, after = curve.heights(trees["species"], size), curve.heights(later["species"], grown.size)
+    taller = np.ones(len(later))
+    if stand.heights:
+        mean_before = np.average(before, weights=stems * size**2)
+        mean_after = np.average(after, weights=grown.stems * grown.size**2)
+        shift = np.maximum(stand.heights.growth.rise(years[plot]) * mean_before / mean_after, 1)
+        taller[old] = shift**stand.even_agedness
+    growth = taller[old] * after[old] / before
+    heights = np.append(trees["height_m"] * growth, after[~old])
+    stem_volumes = curve.whole_stems(grown.size, after)
+    stem_volumes[old] = trees["stem_m3"] * growth * (grown.size[old] / np.maximum(size, 1e-9)) ** 2
+    volumes = stem_volumes * curve.form_factors(grown.size) / (WHOLE_STEM * curve.form_factor)
+    return later.assign(height_m=heights, volume_m3=volumes, stem_m3=stem_volumes)[later["stems"] > 0]

@@ -1,16 +1,22 @@
 """What a user tells `plan_harvest` beside the inventory, in four groups. Each checks its own values."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
+
+import pandas as pd
 
 from forestlib import checks
 from forestlib.checks import InputError
 from forestlib.inputs.parameters import read_fields
 from forestlib.mixed.planning import SHOWN
-from forestlib.mixed.timber import FORM_FACTOR
-from forestlib.units import Units
+from forestlib.tables.quantities import typed_quantity
+from forestlib.units import Quantity, Units, show
 
+HIGHEST_MORTALITY = 0.1  # of the growing stock in a year
 LEAST_INTEREST = 0.005  # for a rotation: below it, the value of bare land grows without bound
 
 
@@ -29,19 +35,24 @@ class StandTerms:
     even_aged: bool | None = None
     plan_year: int | None = None
     measured_in: int | None = None
-    form_factor: float = FORM_FACTOR
+    form_factor: float | None = None
     carbon_factor: float | None = None
+    stand_age: float | None = None  # (years)
 
     def __post_init__(self) -> None:
         read_fields(self)
         for name, value in _given(self, "stand_area", "carbon_factor"):
             checks.positive(name, value)
+        if self.stand_age is not None and not 5 <= self.stand_age <= 1000:
+            raise InputError(
+                f"stand_age is {self.stand_age:g}, which is no age of measured trees. Give 5 to 1000 years."
+            )
         for name, year in _given(self, "plan_year", "measured_in"):
             if not 1000 <= year < 3000:
                 raise InputError(f"{name} is {year}, which is no calendar year. Give one such as 2030.")
-        if not 0.2 <= self.form_factor <= 1:
+        if self.form_factor is not None and not 0.2 <= self.form_factor <= 1:
             raise InputError(
-                f"form_factor is {self.form_factor:g}, but stems have about 0.4 to 0.6. Give 0.2 to 1."
+                f"form_factor is {self.form_factor:g}, but stems have about 0.35 to 0.55. Give 0.2 to 1."
             )
 
 
@@ -57,6 +68,7 @@ class GrowthTerms:
     species_pairs: dict[str, str] = field(default_factory=dict)
     site_index: float = 15  # (m)
     latitude: float = 61.9
+    mortality: str | None = None
 
     def __post_init__(self) -> None:
         read_fields(self)
@@ -66,6 +78,20 @@ class GrowthTerms:
             raise InputError(
                 "species_pairs is given, but there is no growth_from to pair with. Give that too, or neither."
             )
+        _ = self.dying
+
+    @property
+    def dying(self) -> float | None:
+        """The `mortality` as a share of the growing stock a year, or as a `Quantity` in m³/ha a year."""
+        if self.mortality is None:
+            return None
+        rate = typed_quantity("mortality", re.sub(r"%.*", "%", self.mortality), "m³/ha a year")
+        if rate is None or rate < 0 or rate > HIGHEST_MORTALITY and not isinstance(rate, Quantity):
+            raise InputError(
+                f"mortality is {self.mortality!r}, which is no share of 0 to {HIGHEST_MORTALITY:.0%} a year. "
+                'Give one such as 0.5%, or a volume with its unit, such as "2 m3/ha/year".'
+            )
+        return rate
 
 
 @dataclass(frozen=True)
@@ -75,7 +101,10 @@ class MarketTerms:
     prices: Path | float | None = None
     pulp_price: str | None = None
     price_unit: (
-        Literal["m3", "ft3", "mbf", "cord", "stacked m3", "tonne", "ton", "ccf", "m3sk", "bf"] | None
+        Literal[
+            "m3", "ft3", "mbf", "cord", "stacked m3", "tonne", "ton", "ccf", "m3sk", "bf", "m3 ob", "ft3 ob"
+        ]
+        | None
     ) = None
     log_rule: Literal["international", "scribner", "doyle"] | None = None
     units: Literal["metric", "us"] = "metric"
@@ -84,12 +113,27 @@ class MarketTerms:
     fixed_cost: float | None = None  # (money/ha)
     regeneration_cost: float | None = None  # (money/ha)
     land_value: float | None = None  # (money/ha)
+    sawlog_from: float | None = None  # (cm)
+    sawlog_top: float | None = None  # (cm)
+    pulp_top: float | None = None  # (cm)
 
     def __post_init__(self) -> None:
         read_fields(self)
         checks.interest("interest", self.interest)
-        for name, value in _given(self, "fixed_cost", "regeneration_cost"):
+        for name, value in _given(self, "fixed_cost", "regeneration_cost", "pulp_top"):
             checks.non_negative(name, value)
+        sizes = _given(self, "pulp_top", "sawlog_top", "sawlog_from")
+        for name, value in sizes:
+            if value > 100 or value <= 0 and name != "pulp_top":
+                raise InputError(
+                    f"{name} is {show('size', value)}, which no buyer asks for. Give one such as 18 cm."
+                )
+        for (thin, small), (thick, large) in pairwise(sizes):
+            if small > large:
+                raise InputError(
+                    f"{thin} is {show('size', small)}, which is more than {thick}, {show('size', large)}. A stem "
+                    f"thins towards its top, so give a smaller {thin}, or a larger {thick}."
+                )
 
     @property
     def shown_in(self) -> Units:
@@ -99,7 +143,7 @@ class MarketTerms:
 
 @dataclass(frozen=True)
 class Rules:
-    """The owner's goal, the limits on each cut, and how the ranges are drawn."""
+    """The owner's goal, the constraints on each cut, their own prescription, and how the intervals are drawn."""
 
     goal: Literal["sustain", "income", "rotation"] = "sustain"
     cycle: float | None = None  # (years)
@@ -117,10 +161,24 @@ class Rules:
     planted_stems: float = 1800  # (stems/ha)
     bootstrap_samples: int = 200
     seed: int = 0
+    keep_value: float = 0.9  # (fraction)
+    keep_share: float = 1.0  # (fraction)
+    prescription: Path | Literal["optimum"] | pd.DataFrame | list[dict] | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.prescription, Mapping):
+            object.__setattr__(self, "prescription", [self.prescription])
         read_fields(self)
-        shares = "max_cut", "keep_volume", "keep_species", "keep_rare", "keep_large", "main_share"
+        shares = (
+            "max_cut",
+            "keep_volume",
+            "keep_value",
+            "keep_share",
+            "keep_species",
+            "keep_rare",
+            "keep_large",
+            "main_share",
+        )
         for name, value in _given(self, *shares):
             checks.probability(name, value)
         for name, value in _given(self, "min_basal_area", "retain", "smallest_cut", "large_from"):

@@ -202,5 +202,5 @@ def test_the_typical_table_learns_the_level_of_its_forests(plots):
         Observations(link_surveys(faster(plots[plots["year"] < 2020], pace)), CLASSES) for pace in (1.5, 2.5)
     ]
     table = script["fit_table"](forests)
-    slow, fast = (script["score"](table, seen)["ratio"] for seen in forests)
+    slow, fast = (script["score"](table, seen)["growth"] for seen in forests)
     assert slow > 1.2 and np.sqrt(slow * fast) == pytest.approx(1, abs=0.1)

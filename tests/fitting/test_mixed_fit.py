@@ -9,9 +9,8 @@ from scipy.optimize import minimize
 
 import forestlib as fl
 from forestlib.fitting.mixed.glm import Prior, Term, fit_glm
-from forestlib.fitting.mixed.priors import SELF_THINNING
 from forestlib.mixed import Regression
-from forestlib.papers import bollandsas2008, simulated
+from forestlib.papers import simulated
 
 CLASSES = fl.DiameterClasses(5, 14, 10)
 STEMS = 60 * 0.62 ** np.arange(14)
@@ -59,10 +58,11 @@ def test_known_coefficients_are_recovered():
     np.testing.assert_allclose(found.recruits, real.recruits, rtol=0.15)
 
 
-def test_self_thinning_is_that_of_the_norwegian_model():
-    model, kinds = bollandsas2008.model(), np.arange(4)
-    hazards = -np.log(1 - model.mortality(kinds[:, None], 20, 0, np.array([20, 60]))) / model.step
-    assert np.diff(hazards).mean() / 40 == pytest.approx(SELF_THINNING, rel=0.02)
+def test_self_thinning_halts_a_fast_stand_that_never_lost_a_tree(plots):
+    last = ~plots.duplicated(["plot", "tree"], keep="last") & (plots["year"] < plots["year"].max())
+    fit = fl.fit_mixed(plots.assign(removed=last))
+    model, onset = fit.model.scaled(growth=2), fit.model.self_thinning[0]
+    assert onset < model.basal_area(model.project(fit.present, 300)).max() < onset + 30
 
 
 def test_the_glm_finds_the_most_probable_coefficients_within_bounds():
@@ -165,7 +165,7 @@ def test_the_hindcast_holds_out_what_the_data_allow_and_admits_defeat(plots):
     stalled = plots.assign(
         dbh_cm=plots["dbh_cm"].mask((plots["year"] == 2020) & before.notna(), before + 0.1)
     )
-    assert "worse than the" in str(fl.fit_mixed(stalled).validation).partition("With deaths")[2]
+    assert "worse than the" in str(fl.fit_mixed(stalled).validation).partition("With mortality")[2]
 
 
 def test_a_file_without_species_is_one_species(plots):

@@ -23,13 +23,25 @@ def test_the_international_rule_adds_up_its_4_foot_sections():
 
 def test_sawtimber_starts_at_9_inches_for_conifers_and_11_for_broadleaves():
     sizes, heights = 2.54 * np.array([8.9, 9, 10.9, 11]), np.full(4, 20.0)
-    for conifer, expected in (True, [0, 1, 1, 1]), (False, [0, 0, 0, 1]):
-        assert np.sign(products.board_feet(sizes, heights, conifer, "scribner")).tolist() == expected
-        assert np.sign(products.sawlog_share(sizes, conifer)).tolist() == expected
+    for sawlog, expected in (
+        (products.CONIFER_SAWLOG, [0, 1, 1, 1]),
+        (products.BROADLEAF_SAWLOG, [0, 0, 0, 1]),
+    ):
+        assert np.sign(products.board_feet(sizes, heights, sawlog, "scribner")).tolist() == expected
+        assert np.sign(products.sawlog_share(sizes, sawlog)).tolist() == expected
 
 
-def test_the_share_of_sawlogs_is_that_of_the_stem_cut_into_slices():
-    above = np.linspace(0, 1, 100_001)
-    thickness = 40 * above**products.TAPER
-    logs, whole = ((thickness[thickness >= top] ** 2).sum() for top in (9 * 2.54, 4 * 2.54))
-    assert products.sawlog_share(np.array(40.0), False) == pytest.approx(logs / whole, rel=1e-4)
+def test_sawlogs_and_the_wood_above_them_make_up_the_merchantable_stem():
+    sawlog, size = products.Sawlog(20, 16), np.array(32.0)
+    to_the_sawlog_top, to_the_pulp_top = 1 - 1 / 2**5, 1 - 1 / 4**5
+    assert products.sawlog_share(size, sawlog, 8) == pytest.approx(to_the_sawlog_top / to_the_pulp_top)
+    assert products.share_below([7.9, 8, 32], 8).tolist() == [0, 0, to_the_pulp_top]
+
+
+def test_board_feet_lie_below_form_class_78():
+    # A 16-inch tree of 75 feet has two and a half logs.
+    # Mesavage and Girard give 180 board feet for two, and 241 for three.
+    found = products.board_feet(
+        np.array(16 * 2.54), np.array(75 * 0.3048), products.BROADLEAF_SAWLOG, "international"
+    )
+    assert 0.75 < found / np.mean([180, 241]) < 0.9

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import forestlib as fl
@@ -39,7 +40,12 @@ def test_plan_year_grows_the_stand_on_as_the_model_would(cruise, saved):
     assert later.market.stock.stems.sum() == pytest.approx(expected.sum(), rel=0.01)
     assert later.market.stock.area == pytest.approx(now.market.stock.by_kind(expected).sum(), rel=0.03)
     found = saved(later)
-    assert found.plan["calendar_year"].tolist() == [2030, 2060, 2090] and "In 2060, for a cut" in found.text
+    assert (
+        found.plan["calendar_year"].tolist() == [2030, 2060, 2090] and "The next falls in 2060" in found.text
+    )
+    for sheet in "Plan", "Species by year":
+        assert [row[0] for row in found.book[sheet].values][:2] == ["Year", 2030]
+    assert dict(row[:2] for row in found.book["Summary"].values)["Year of the first cut"] == 2030
     with pytest.raises(fl.InputError, match="measured in 2020"):
         fl.plan_harvest(cruise, growth_from="norway", plan_year=2019)
 
@@ -50,3 +56,26 @@ def test_messages_about_the_lending_file_name_its_own_parameters(cruise, plots, 
         fl.plan_harvest(cruise, growth_from=tmp_path / "other.csv")
     plan = fl.plan_harvest(cruise, growth_from=tmp_path / "other.csv", growth_columns={"dbh": "zzz"}, **QUICK)
     assert plan.growth.donor.fit.remeasured > 1000
+
+
+@pytest.mark.parametrize("given", ["0.4%", 0.02, "1.5 m3/ha/year", 0])
+def test_a_given_mortality_is_the_stands(cruise, given):
+    plan = fl.plan_harvest(cruise, growth_from="typical", mortality=given, **QUICK)
+    volume = plan.market.stock.volume
+    expected = {"0.4%": 0.004 * volume, 0.02: 0.02 * volume, "1.5 m3/ha/year": 1.5, 0: 0}[given]
+    assert plan.development.yearly[1] == pytest.approx(expected, rel=1e-6, abs=1e-6)
+
+
+def test_a_plantation_beside_a_forest_that_renews_itself_gets_less_ingrowth(cruise, plantation):
+    both = pd.concat(
+        [cruise.assign(stand="old"), plantation.assign(stand="new", plot=plantation["plot"] + 10)]
+    )
+    both = (
+        both.drop(columns="year")
+        .astype({"plot": str})
+        .replace({"Picea abies": "spruce"})
+        .reset_index(drop=True)
+    )
+    new, old = (fl.plan_harvest(both, stand=name, growth_from="typical", **QUICK) for name in ("new", "old"))
+    arriving = [plan.growth.model.rates(plan.market.stock.stems).recruits.sum() for plan in (new, old)]
+    assert arriving[0] < 0.2 * arriving[1]

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import forestlib as fl
-from forestlib.plan import marking
+from forestlib.plan import marking, marking_sheet
 
 QUICK = {"growth_from": "norway", "cycle": 30, "bootstrap_samples": 0}
 
@@ -21,7 +21,7 @@ def test_no_good_stem_goes_while_a_poorer_one_of_its_class_stays(graded):
     trees = graded.marked.assign(share=lambda each: each["cut_stems"] / each["stems"])
     trees["quality"] = trees["grade"].map({"A": 2, "B": 1}).mask(trees["cull"], 0)
     assert trees["share"].between(0.01, 0.99).any()
-    for _, cell in trees.groupby(["kind", "class"]):
+    for _, cell in trees.groupby(["group", "class"]):
         best_felled = cell["quality"][cell["share"] > 0].max()
         assert (cell["share"][cell["quality"] < best_felled] > 1 - 1e-9).all()
 
@@ -42,14 +42,12 @@ def test_the_poorer_grade_goes_first_however_it_is_called(cruise, tmp_path, good
     (tmp_path / "prices.csv").write_text(f"grade,price\n{prices}\n")
     trees = cruise.assign(grade=np.where(np.arange(len(cruise)) % 2, good, poor))
     market = fl.plan_harvest(trees, prices=tmp_path / "prices.csv").market
-    felled = marking.poor_first(market, 0.2 * market.stock.stems).groupby("grade")["cut_stems"].sum()
-    assert felled[poor] > 3 * felled[good]
+    assert market.quality.rank.groupby(market.stock.trees["grade"]).max().to_dict() == {poor: 0, good: 1}
 
 
 def test_the_first_cut_brings_what_its_marked_trees_do(graded):
     revenue = graded.marked["cut_volume"] @ graded.market.trees["price"]
     assert graded.to_frame()["income"][0] == pytest.approx(revenue - graded.market.fixed_cost)
-    assert graded.to_frame()["income"][0] < graded.regime.found.income[0]
     assert graded.products["cut"].sum() == pytest.approx(graded.to_frame()["volume_cut"][0])
 
 
@@ -59,23 +57,66 @@ def test_marking_names_real_species_where_the_model_has_groups(cruise, saved):
     plan = fl.plan_harvest(trees, **QUICK)
     assert plan.market.stock.groups and set(plan.marking["species"]) == set(trees["species"])
     assert plan.marking["cut_stems"].sum() == pytest.approx(plan.regime.cuts.harvest[0].sum())
-    section = saved(plan).text.partition("Which trees to mark")[2].partition("The next cuts")[0]
-    assert "rare " in section and "others" not in section
+    section = saved(plan).text.partition("Marking sheet")[2].partition("Appendix")[0]
+    assert "Diameter (cm)" in section and "others" not in section
 
 
-def test_two_inch_classes_lie_around_the_even_inches_and_hold_all_but_slivers_of_the_cut(graded):
-    stock = graded.market.stock
-    edges = marking.calliper_edges(stock, "us")
-    np.testing.assert_allclose(edges[1:5] / 2.54, [3, 5, 7, 9])
-    lines = marking.lines(graded.marked, stock, edges)
-    assert 0.98 < lines["cut_volume"].sum() / graded.to_frame()["volume_cut"][0] < 1 + 1e-9
+def test_the_workbook_marks_in_the_pages_two_inch_classes(cruise, saved):
+    found = saved(fl.plan_harvest(cruise, units="us", prices=1.5, **QUICK))
+    rows = pd.DataFrame(list(found.book["Marking by class"].values)[1:])
+    np.testing.assert_allclose(rows[2], 2 * rows[1].astype(int) // 2 - 1, atol=1e-6)
+    assert (rows[1].astype(int) % 2 == 0).all() and np.allclose(rows[3] - rows[2], 2)
 
 
-def test_a_size_gets_a_line_of_its_own_only_if_that_changes_what_is_felled():
-    def runs(stems, shares):
-        cells = pd.DataFrame({"stems": stems, "cut_stems": np.multiply(stems, shares)})
-        return [run[1:] for run in marking._runs("oak", cells.assign(cut_volume=cells["cut_stems"]), 0.05)]
+def test_the_sale_is_in_the_units_that_it_is_priced_in(cruise, tmp_path):
+    (tmp_path / "prices.csv").write_text("species,price,unit\nother,200,$/MBF\npulp,12,$/cord\n")
+    plan = fl.plan_harvest(cruise, prices=tmp_path / "prices.csv", log_rule="doyle", units="us", **QUICK)
+    sale = marking.sale(plan.marked, plan.market)
+    assert marking.sale_measures(plan.market) == ("mbf", "cord") and (sale > 0).any().all()
+    np.testing.assert_allclose(sale["value"], 200 * sale["sawtimber"] + 12 * sale["pulp"], rtol=0.01)
 
-    assert runs([20, 20, 0.2], [0.5, 0.5, 0.2]) == [(0, 2)]
-    assert runs([20, 20, 20], [0.5, 0.5, 0.2]) == [(0, 1), (2, 2)]
-    assert runs([20, 0.2, 20], [0.5, 0, 0.5]) == [(0, 0), (2, 2)]
+
+def trees_with(shares):
+    random = np.random.default_rng(0)
+    trees = pd.DataFrame(
+        {
+            "species": random.choice(list("abcdefgh"), 900),
+            "dbh_cm": random.uniform(10, 70, 900),
+            "rank": 0,
+            "stems": 1.0,
+        }
+    )
+    return trees.assign(
+        cut_stems=shares(trees, random), cut_volume=lambda each: each["cut_stems"] * each["dbh_cm"] ** 2
+    )
+
+
+@pytest.mark.quick
+def test_the_sheet_finds_the_rule_behind_a_cut():
+    trees = trees_with(
+        lambda each, _: np.where(
+            each["species"] == "a", 1.0 * (each["dbh_cm"] >= 30), 0.5 * (each["dbh_cm"] >= 50)
+        )
+    )
+    lines = marking_sheet.lines(trees, np.arange(10.0, 70, 5), 0)
+    painted = np.zeros(len(trees))
+    for line in lines.itertuples():
+        painted[
+            trees["species"].isin(line.species)
+            & (trees["dbh_cm"] >= line.low)
+            & (trees["dbh_cm"] < line.high)
+        ] += line.cut_stems / line.stems
+    np.testing.assert_allclose(painted, trees["cut_stems"])
+    assert len(lines) <= 3
+
+
+@pytest.mark.quick
+def test_a_scattered_cut_gets_at_most_ten_lines_and_none_for_a_trace():
+    def scattered(trees, random):
+        cells = trees.groupby([trees["species"], trees["dbh_cm"] // 20]).ngroup()
+        return random.choice([0, 0.03, 0.5, 1], cells.max() + 1)[cells]
+
+    trees = trees_with(scattered)
+    lines = marking_sheet.lines(trees, np.arange(10.0, 70, 5), 0)
+    assert 5 < len(lines) <= 10 and (lines["cut_stems"] / lines["stems"]).min() > 0.08
+    assert 0.9 < lines["cut_volume"].sum() / trees["cut_volume"].sum() <= 1 + 1e-9

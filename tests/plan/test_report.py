@@ -1,12 +1,16 @@
 """The owner's report, read back from the files that a run writes."""
 
 import re
+from importlib import resources
 
+import jinja2
 import numpy as np
 import pandas as pd
 import pytest
+from jinja2 import nodes
 
 import forestlib as fl
+from forestlib.plan.management import PLAN_PARAMETERS
 from forestlib.publish.chapters import load_chapter
 from forestlib.publish.run import run_chapter
 from forestlib.sweeps.chapter import sweep_chapter
@@ -53,7 +57,7 @@ def test_the_call_saves_what_the_command_writes(sustained, files, given, read_re
         plan.rules = None
 
 
-def test_the_plan_keeps_its_limits_and_hands_the_forest_on(sustained, files):
+def test_the_plan_keeps_its_constraints_and_sustains_the_stand(sustained, files):
     plan, today = sustained.plan, pd.read_csv(files / "cruise.csv")
     area = fl.tree_basal_area(today["dbh_cm"]).sum() / 0.6
     assert plan["year"].tolist() == [0, 20, 40, 60] and plan["basal_area_before"][0] == pytest.approx(area)
@@ -76,7 +80,7 @@ def test_page_workbook_and_tables_agree(sustained):
     np.testing.assert_allclose(np.array(list(sustained.book["Plan"].values)[1:])[:, :7], plan.iloc[:, :7])
     volume, income = plan.loc[0, ["volume_cut", "income"]]
     assert f"with {volume:,.0f} m³/ha ({12 * volume:,.0f} m³ for the stand)" in sustained.text
-    assert f"What that brings. {income:,.0f} €/ha" in sustained.text
+    assert f"It brings {income:,.0f} €/ha" in sustained.text
     assert "From prices.csv, read as 20 to 60 €/m³, for diameters from 15 cm." in sustained.text
     summary = sustained.plan_summary.set_index("Figure")
     assert summary.loc["First cut (m³/ha)", "Low"] < volume < summary.loc["First cut (m³/ha)", "High"]
@@ -101,7 +105,7 @@ def test_one_cruise_borrows_growth_and_speaks_us_units(sustained, files, saved):
     assert found.plan["basal_area_before"][0] == pytest.approx(sustained.plan["basal_area_before"][0])
     feet = found.plan["volume_cut"][0] * 35.31467 / 2.471054
     assert f"with {feet:,.0f} ft³/acre" in found.text
-    assert not re.search(r"/ha\b|\d cm", found.text.partition("What stands here")[2])
+    assert not re.search(r"/ha\b|\d cm", found.text.partition("Appendix: the measurements")[0])
     assert found.plan["income"][0] == pytest.approx(1.5 * 35.31467 * found.plan["volume_cut"][0])
     assert list(found.book["Plan"].values)[1][4] == pytest.approx(feet)
 
@@ -121,7 +125,6 @@ def test_a_sweep_gives_each_stand_a_plan_and_one_table_of_cuts(sustained, files)
 @pytest.mark.parametrize(
     ("header", "price", "caution"),
     [
-        ("price", 400, "read as up to $400.00/ft³"),
         ("price", 1.5, None),
         ("Delivered price ($/ft3)", 3, "logs at the road or the mill"),
         ("Stumpage ($/ft3)", 12, None),
@@ -133,7 +136,7 @@ def test_prices_that_would_inflate_the_money_get_a_caution(
     (tmp_path / "prices.csv").write_text(f"species,{header}\nother,{price}\n")
     plan = fl.plan_harvest(files / "cruise.csv", prices=tmp_path / "prices.csv", units="us", **QUICK)
     text = read_report(plan.save(tmp_path / "plan").parent).text
-    assert len(re.findall("name no unit|road or the mill", text)) == bool(caution)
+    assert len(re.findall("road or the mill", text)) == bool(caution)
     assert caution is None or caution in text
 
 
@@ -141,3 +144,29 @@ def test_the_first_page_says_when_no_death_was_recorded(plots, sustained):
     last = ~plots.duplicated(["plot", "tree"], keep="last") & (plots["year"] < plots["year"].max())
     plan = fl.plan_harvest(plots.assign(removed=last), cycle=30, bootstrap_samples=0)
     assert "record no death" in plan._repr_html_() and "record no death" not in sustained.text
+
+
+def test_the_report_opens_with_the_prescription_and_keeps_parameters_for_the_appendix(sustained):
+    owners, _, appendix = sustained.text.partition("Appendix: what this rests on")
+    assert (
+        re.search(r"A harvest plan\s*Prescription. Make a selection cut", owners)
+        and "Cross-validation" in appendix
+    )
+    named = [name for name in PLAN_PARAMETERS if "_" in name]
+    assert not re.search(
+        "|".join([*named, r"\b[Gg]ive [a-z]", "will be", "Cross-validation"]), re.sub(r"\w+\.csv", "", owners)
+    )
+
+
+def test_stocking_is_that_of_the_trees_before_and_after_the_cut(sustained, files):
+    sizes, stocking = pd.read_csv(files / "cruise.csv")["dbh_cm"], sustained.plan_stocking.set_index("stand")
+    mean = np.sqrt((sizes**2).mean())
+    expected = [len(sizes) / 0.6, mean, len(sizes) / 0.6 * (mean / 25.4) ** 1.605]
+    np.testing.assert_allclose(stocking.loc["before", ["stems", "diameter", "density_index"]], expected)
+    assert stocking.loc["after", "basal_area"] == pytest.approx(sustained.plan["basal_area_after"][0])
+
+
+def test_the_templates_do_no_arithmetic():
+    for path in resources.files("forestlib.plan").joinpath("templates").iterdir():
+        tree = jinja2.Environment(extensions=["jinja2.ext.do"]).parse(path.read_text("utf-8"))
+        assert not list(tree.find_all((nodes.Mul, nodes.Div, nodes.Sub, nodes.Pow))), path.name

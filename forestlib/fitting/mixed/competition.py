@@ -1,4 +1,4 @@
-"""Each measured tree among its neighbours, and the stand as stems by species and class."""
+"""The competition that each measured tree meets, equation (M.1) of the methods page, and the stand table."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from forestlib.checks import Floats
 from forestlib.mixed.dynamics import EMPTY
+from forestlib.mixed.model import class_numbers
 from forestlib.species import species_key as species_key
 from forestlib.stand.classes import DiameterClasses, tree_basal_area
 from forestlib.survey.surveys import Surveys
@@ -18,7 +19,8 @@ Mask = NDArray[np.bool_]
 ALL_TREES = "all trees"  # the one species of a file that names none
 UNKNOWN = "unknown"
 CLASS_WIDTH = 5.0  # cm, as in the Norwegian model
-LEAST_TOP = 70.0  # cm: classes reach this far even in a young stand, so that its trees have room to grow
+REFERENCE = 10.0  # cm: the diameter at which typical ingrowth is stated
+LEAST_TOP = 80.0  # cm: classes reach this far even in a young stand, so that its trees have room to grow
 MOST_CLASSES = 60
 
 
@@ -31,13 +33,18 @@ def species_names(rows: pd.DataFrame) -> NDArray[np.object_]:
 
 
 def classes_for(threshold: float, largest: float, width: float = CLASS_WIDTH) -> DiameterClasses:
-    """Classes from `threshold` to two beyond the `largest` tree (cm), since none grows in the top class."""
-    count = np.ceil((max(largest + 2 * width, LEAST_TOP) - threshold) / width)
-    return DiameterClasses(width, int(np.clip(count, 2, MOST_CLASSES)), threshold)
+    """Classes on a fixed grid, whose edges are multiples of `width` (cm).
+
+    They begin with the class that holds the `threshold`, or `REFERENCE` if that is less. They end three beyond the
+    `largest` tree, since none grows in the top class.
+    """
+    start = width * np.floor(min(threshold, REFERENCE) / width + 1e-9)
+    count = np.ceil((max(largest + 3 * width, LEAST_TOP) - start) / width)
+    return DiameterClasses(width, int(np.clip(count, 2, MOST_CLASSES)), float(start))
 
 
 class Covariates(NamedTuple):
-    """Where trees stand among their neighbours: the arguments of a `Regression` that follow the species."""
+    """The size of trees and their competition: the arguments of a `Regression` that follow the species."""
 
     size: Floats
     """The diameter (cm)."""
@@ -49,16 +56,17 @@ class Covariates(NamedTuple):
     """The share of `ba` in thicker trees, and half of that in equally thick ones."""
 
     def at(self, rows: Mask | Numbers | slice) -> "Covariates":
-        """The place of some of the trees."""
+        """Those of some of the trees."""
         return Covariates(*(part[rows] for part in self))
 
 
 def covariates_of(visit: Numbers, diameter: Floats, stems: Floats, classes: DiameterClasses) -> Covariates:
-    """The place of each tree among those of its `visit`.
+    """The covariates of each tree among those of its `visit`.
 
-    `stems` is what each tree stands for per hectare. Trees below the first class crowd no one.
+    `stems` is what each tree stands for per hectare. Trees below the first class do not compete.
     """
-    number, width = classes.classify(diameter) + 1, classes.count + 1
+    number = (class_numbers(classes, diameter) + 1) * (diameter >= classes.start - 1e-9)
+    width = classes.count + 1
     areas = stems * tree_basal_area(diameter) * (number > 0)
     table = np.bincount(visit * width + number, areas, (visit.max(initial=0) + 1) * width).reshape(-1, width)
     below = table.cumsum(axis=1)
@@ -90,12 +98,14 @@ def standing(surveys: Surveys) -> pd.DataFrame:
         shrink = rows["dbh_cm"] / np.sqrt(np.mean(np.square(spread), axis=0))
         sizes = [np.maximum(size * shrink, rows["lower_cm"]) for size in spread]
         rows = pd.concat([rows.assign(dbh_cm=size, stems=rows["stems"] / 5) for size in sizes])
-    return rows.filter(["plot", "species", "dbh_cm", "stems", "height_m", "volume_m3", "grade", "cull"])
+    return rows.filter(
+        ["plot", "species", "dbh_cm", "stems", "height_m", "volume_m3", "grade", "cull", "marked"]
+    )
 
 
 def tally(
     species: Numbers, diameter: Floats, amounts: Floats, count: int, classes: DiameterClasses
 ) -> Floats:
     """The sum of `amounts` for each of `count` numbered species and each class."""
-    cell = species * classes.count + np.maximum(classes.classify(diameter), 0)
+    cell = species * classes.count + class_numbers(classes, diameter)
     return np.bincount(cell, amounts, count * classes.count).astype(float).reshape(count, classes.count)

@@ -10,17 +10,20 @@ import pandas as pd
 
 from forestlib import checks
 from forestlib.checks import Floats, InputError
+from forestlib.fitting.draws import interval, standard_error
 from forestlib.fitting.mixed import competition, priors, remarks
 from forestlib.fitting.mixed.competition import Numbers
 from forestlib.fitting.mixed.groups import MAIN_SPECIES
-from forestlib.fitting.mixed.observations import USUAL_YEARS, Observations, has_core
+from forestlib.fitting.mixed.monte_carlo import draw, uncut
+from forestlib.fitting.mixed.observations import Observations, has_core
 from forestlib.fitting.mixed.posterior import Estimator, Posterior
 from forestlib.fitting.mixed.prediction_error import STATED, Z_95, PredictionError, prediction_error
 from forestlib.fitting.mixed.regressions import SLOPES
+from forestlib.fitting.mixed.tree_list import TreeArrays, grow_trees, yearly_rates
 from forestlib.fitting.mixed.validation import CrossValidation, LongHindcast, cross_validate, long_hindcast
 from forestlib.mixed import MixedModel
 from forestlib.result import Result
-from forestlib.stand.classes import tree_basal_area
+from forestlib.species import codes_of
 from forestlib.survey.design import Design
 from forestlib.survey.surveys import Surveys, link_surveys, with_true_marks
 from forestlib.survey.visits import visit_numbers
@@ -33,7 +36,7 @@ FEWEST_TREES = 10  # measured twice, or cored
 
 @dataclass(frozen=True, eq=False)
 class MixedFit(Result):
-    """A model of growth, death and ingrowth, and the evidence for it."""
+    """A model of growth, mortality and ingrowth, and the evidence for it."""
 
     model: MixedModel
     present: Floats
@@ -43,7 +46,7 @@ class MixedFit(Result):
     typical: str
     """The model's species whose growth is nearest the mean. It stands for any that the data lack."""
     slopes: pd.DataFrame
-    """For each effect of crowding: the prior's slope (`published`), the `estimate`, its `standard_error`, and
+    """For each effect of competition: the prior's slope (`published`), the `estimate`, its `standard_error`, and
     `from_data`, the share of the prior's variance that the plots removed."""
     surveys: Surveys
     notes: tuple[str, ...]
@@ -51,7 +54,7 @@ class MixedFit(Result):
     _seen: Observations = field(repr=False)
     _forecast: Estimator = field(repr=False)
     sites: Mapping[str, float] = field(default_factory=dict)
-    """For each plot, by its name, the factor on growth that its own past is expected to keep."""
+    """For each plot, by its name, its random effect: a multiplier on growth that stands for its site."""
     stated: bool = False
     """Whether the model was `scaled_to` a known increment."""
 
@@ -69,7 +72,7 @@ class MixedFit(Result):
 
     @cached_property
     def validation(self) -> CrossValidation | None:
-        """The check on data that a fit did not see, worked out when first asked for; None if they are too few.
+        """The cross-validation, worked out when first asked for; None if the data are too few.
 
         It holds out the last interval where nine plots in ten have two or more, else a fifth of the plots at
         a time, or of the trees if there is one plot.
@@ -77,7 +80,7 @@ class MixedFit(Result):
         return self.validate(None)
 
     def validate(self, held_out: str | None) -> CrossValidation | None:
-        """The hindcast that holds out "years", "plots" or "trees"."""
+        """The cross-validation that holds out "years", "plots" or "trees"."""
         return cross_validate(self._forecast, held_out)
 
     @cached_property
@@ -95,48 +98,78 @@ class MixedFit(Result):
         """The model on the site of the `plots` with these names. A plot that the fit did not see is average."""
         return self.model.scaled(float(np.mean([self.sites.get(str(plot), 1.0) for plot in plots] or 1)))
 
+    def ingrowth_for(self, plots: Iterable[object]) -> Floats:
+        """The multiplier on each species' ingrowth for a stand of the `plots` with these names.
+
+        It differs from 1 only where ingrowth was estimated from the small trees of a single survey.
+        """
+        data, posterior, names = self._seen, self._posterior, list(map(str, plots))
+        if data.followed.any() or not posterior.prior.is_typical or not 0 < len(names) < self.surveys.plots:
+            return np.ones(len(self.model.species))
+        own = data.latest & self.surveys.records["plot"].astype(str).isin(names).to_numpy()
+        stand, whole = posterior.ingrowth_from_survey(own, len(names)), posterior.recruitment[0][-1]
+        every = np.arange(len(self.model.species))
+        return np.exp(stand.of("constant", every) - whole.of("constant", every))
+
     def scaled_to(self, increment: float, growth_of: Callable[[MixedModel], float]) -> "MixedFit":
         """The fit that knows the stand's `increment` too, as from a yield table; `growth_of` gives a model's.
 
         Without growth of its own it takes that increment. With some, it weighs the two by their errors.
         """
-        sites, pace = self._posterior.plot_effects, 1.0
+        multiplier = 1.0
         own = self.prediction_error(10).growth ** 2
-        own_weight = STATED**2 / (STATED**2 + own) if sites.years else 0
+        own_weight = STATED**2 / (STATED**2 + own) if self._posterior.plot_effects.years else 0
         target = increment * (growth_of(self.model) / increment) ** own_weight
         model = self.model
-        for _ in range(4):  # the increment is all but in proportion to the pace
-            pace *= target / growth_of(model)
-            model = _model(self._posterior, self.model.step, pace)
+        for _ in range(5):  # the increment is all but in proportion to the multiplier
+            multiplier *= target / growth_of(model)
+            model = self._posterior.model(model.step, multiplier)
         return replace(self, model=model, stated=True)
 
     def prediction_error(self, years: float) -> PredictionError:
-        """How far the mean level of each rate over the next `years` may lie from the model's."""
+        """The prediction error of each rate's mean level over the next `years`."""
         years = checks.single("years", checks.positive("years", years))
+        checks.require("years", np.array(years), years <= 1000, "which no prediction reaches. Give fewer.")
         return prediction_error(self._posterior, self.long_hindcast, years, self.stated)
 
     def growth_range(self, years: float) -> tuple[float, float, float]:
         """The low, expected and high basal area that today's trees add while they live (m²/ha a year over `years`).
 
-        The range holds 19 times in 20. It carries the error of the plots, of the years and of the model.
+        It is a 95% prediction interval, with the error of the plots, of the years and of the model.
         """
-        level = self.prediction_error(years).growth
-        checks.require("years", np.array(years), years <= 1000, "which no forecast reaches. Give fewer.")
-        seen, model, now, plots = self._seen, self.model, self._seen.latest, self.surveys.plots
-        rows, plot, size, stems = self.surveys.records[now], seen.plot[now], seen.size[now], seen.left[now]
-        kinds, site, steps = self._numbers(rows), self._sites(rows), int(np.ceil(years / USUAL_YEARS))
-        added, step = np.zeros(len(size)), years / steps
-        for _ in range(steps):
-            increment, living = self._rates(
-                kinds, competition.covariates_of(plot, size, stems, model.classes)
-            )
-            stems, later = stems * living**step, size + site * increment * step
-            added, size = added + stems * (tree_basal_area(later) - tree_basal_area(size)), later
-        expected = float(added.sum() / plots / years)
-        stocks = np.bincount(plot, added / site, plots)  # how the plots differ in site is part of the level
-        sampling = stocks.var(ddof=1) / plots / stocks.mean() ** 2 if plots > 1 and expected else 0
-        factor = float(np.exp(Z_95 * np.sqrt(level**2 + sampling)))
+        error = self.prediction_error(years).growth
+        data, latest, plots = self._seen, self._seen.latest, self.surveys.plots
+        rows = self.surveys.records[latest]
+        trees = TreeArrays(data.plot[latest], self._numbers(rows), data.size[latest], data.left[latest])
+        sites = np.ones(plots)
+        sites[trees.plot] = self._sites(rows)
+        added = grow_trees(self.model, trees, np.full(plots, float(years)), sites)[1]
+        expected = float(added.mean() / years)
+        alike = added / sites  # how the plots differ in site is part of the error already
+        sampling = standard_error(alike) / alike.mean() if plots > 1 and expected else 0
+        factor = float(np.exp(Z_95 * np.hypot(error, sampling)))
         return expected / factor, expected, expected * factor
+
+    def basal_area_interval(self, years: float) -> tuple[float, float, float]:
+        """The low, expected and high basal area (m²/ha) of the uncut stand in `years`: a 95% prediction interval.
+
+        It carries the error of the plots, and that of growth, mortality and ingrowth. A plan's band has the same draws.
+        """
+        data, model, latest = self._seen, self.model, self._seen.latest
+        count, plots = len(model.species), self.surveys.plots
+        error = self.prediction_error(years)
+        cell = data.plot[latest] * count + self._numbers(self.surveys.records[latest])
+        by_plot = competition.tally(cell, data.size[latest], data.left[latest], plots * count, model.classes)
+        measured = np.bincount(data.plot[latest], data.area[latest], plots).astype(float)
+        draws = draw(measured, error)
+        weights = np.vstack([np.full(plots, 1 / plots), draws.weights])
+        multipliers = np.vstack([np.ones(3), draws.multipliers])
+        stands = np.tensordot(weights, by_plot.reshape(plots, *model.shape), 1)
+        # A class's midpoint is not quite its mean tree.
+        correction = measured.mean() / model.basal_area(stands[0])
+        areas = correction * model.basal_area(uncut(model, stands, multipliers, years))
+        low, high = interval(areas[1:])
+        return float(min(low, areas[0])), float(areas[0]), float(max(high, areas[0]))
 
     @property
     def basis(self) -> str:
@@ -149,6 +182,11 @@ class MixedFit(Result):
         return tuple(
             remarks.cautions(self._posterior, self.long_hindcast, self.prediction_error(10), self.stated)
         )
+
+    @property
+    def lacks_small_trees(self) -> bool:
+        """Whether the file cannot say if small trees were not measured or are not there. It is read as the latter."""
+        return self._seen.small_trees.unclear
 
     @property
     def remeasured(self) -> int:
@@ -211,13 +249,6 @@ class MixedFit(Result):
         number, names = pd.factorize(rows["plot"])
         return np.array([self.sites.get(str(name), 1.0) for name in names] + [1.0])[number]
 
-    def _rates(self, species: Numbers, covariates: competition.Covariates) -> tuple[Floats, Floats]:
-        """The growth of trees in a year on an average site (cm), and their chance to live through it."""
-        model = self.model
-        covariates = covariates._replace(size=np.minimum(covariates.size, model.classes.midpoints[-1]))
-        living = (1 - model.mortality(species, *covariates)) * model.dynamics.spared(covariates.ba)
-        return model.increment(species, *covariates) / model.step, living ** (1 / model.step)
-
     def predict(
         self,
         trees: pd.DataFrame,
@@ -229,7 +260,7 @@ class MixedFit(Result):
     ) -> pd.DataFrame:
         """Each row's `increment` (cm/year) and `mortality` (share a year), by the regressions of `model`.
 
-        A tree is crowded by the rows of its own plot and year, but for those that are dead or removed. A
+        A tree competes with the rows of its own plot and year, but for those that are dead or removed. A
         row that is dead or has no diameter gets NaN. The sampling design is given as for `fit_mixed`. A plot
         with the name of one of the fit's own has that plot's site.
         """
@@ -249,7 +280,7 @@ class MixedFit(Result):
         stems, visit = design.weigh(trees, []) * ~removed, visit_numbers(trees)
         size = checks.non_negative("dbh_cm", size[living])
         covariates = competition.covariates_of(visit[living], size, stems[living], model.classes)
-        increment, lives = self._rates(self._numbers(trees)[living], covariates)
+        increment, lives = yearly_rates(model, self._numbers(trees)[living], covariates)
         result.loc[living, "increment"] = increment * self._sites(trees)[living]
         result.loc[living, "mortality"] = 1 - lives
         return result
@@ -270,7 +301,7 @@ class MixedFit(Result):
 
     def __str__(self) -> str:
         check = (
-            self.validation or "Too few trees were measured twice for a hindcast, so the model is untested."
+            self.validation or "Too few trees were measured twice to validate the model, so it is untested."
         )
         return " ".join([str(self.model), *self.cautions, str(check), *self.notes])
 
@@ -289,19 +320,25 @@ def fit_mixed(
     apart: Collection[str] = (),
     growth_from: Literal["typical"] | priors.Typical | MixedFit | MixedModel | None = None,
     species_pairs: Mapping[str, str] | None = None,
+    even_aged: bool | None = None,
 ) -> MixedFit:
     """Fit a `MixedModel` to trees that were measured twice, or once with the past growth of some.
 
     `trees` is a tree list as `read_trees` gives it, or its `Surveys`. For `plot_area` (ha),
     `basal_area_factor`, `plot_radii`, `angle_count_from` and `threshold` (cm), see `link_surveys`.
 
-    Increment and death depend on a tree's species and size, on the basal area of higher classes and on that
-    of its plot; increment also on its rank and its plot's site; ingrowth on the plot's basal area and the
-    species' share of it. The fit starts from typical growth and stays near it where the trees say little, and
+    Increment and mortality depend on a tree's species and size, on its rank, on the basal area of larger trees
+    and on that of its plot; increment also on a random effect of the plot;
+    ingrowth on the plot's basal area and the species' share of it.
+    The prior is typical growth, and the fit stays near it where the trees say little, and
     `notes` says so. Past growth is in the columns `past_growth_cm` and `growth_years`.
 
     With `growth_from`, it starts from "typical" growth, another fit or a model, and the trees need show no growth
     of their own. `species_pairs` says which of its species some of these grow like; the rest are matched by name.
+
+    The classes lie on a fixed grid, and ingrowth arrives at the calliper threshold. Without a `threshold`, a cruise
+    whose trees are all thick is taken for a stand with no small trees, and `cautions` says so. One survey of an
+    `even_aged` stand gets little ingrowth; by default its diameters say whether it is one.
 
     The `main_species` of most basal area keep their names, as do those in `apart` and any with 5% of it. The
     rest form up to four groups by how fast they grow. The model's step is `step` years, or a half, a fifth
@@ -321,16 +358,17 @@ def fit_mixed(
             "or growth_from='typical'."
         )
     start = growth_from.classes.start if isinstance(growth_from, MixedModel) else surveys.threshold
-    seen = Observations(surveys, competition.classes_for(start, surveys.records["dbh_cm"].max(), width))
+    classes = competition.classes_for(start, surveys.records["dbh_cm"].max(), width)
+    seen = Observations(surveys, classes, threshold is not None, even_aged)
     for name in *apart, *(species_pairs or {}):
         checks.choice("species", name, seen.names)
     estimator = Estimator(seen, _source(growth_from, seen, species_pairs or {}), most, apart)
     posterior = estimator(np.ones(len(seen.size), dtype=bool))
-    model, slopes, now = _model(posterior, step), _slopes(posterior), seen.latest
-    paces = posterior.members @ posterior.log_growth
+    model, slopes, now = posterior.model(step), _slopes(posterior), seen.latest
+    growths = posterior.members @ posterior.log_growth
     plots = surveys.records["plot"].groupby(seen.plot).first() if "plot" in surveys.records else {}
     present = competition.tally(
-        posterior.group[now], seen.size[now], seen.left[now] / surveys.plots, len(paces), seen.classes
+        posterior.group[now], seen.size[now], seen.left[now] / surveys.plots, len(growths), seen.classes
     )
     fit = MixedFit(
         model,
@@ -339,7 +377,7 @@ def fit_mixed(
             name: posterior.labels[i]
             for name, i in zip(estimator.source.names, posterior.group_of_species, strict=True)
         },
-        posterior.labels[abs(paces - paces[posterior.group].mean()).argmin()],
+        posterior.labels[abs(growths - growths[posterior.group].mean()).argmin()],
         slopes,
         surveys,
         tuple(remarks.notes(posterior, slopes)),
@@ -370,11 +408,12 @@ def why_no_fit(surveys: Surveys) -> str:
 
 
 def _source(growth_from: object, seen: Observations, pairs: Mapping[str, str]) -> priors.PriorModel:
+    codes = codes_of(seen.surveys.records)
     if isinstance(growth_from, MixedModel):
-        return priors.from_model(growth_from, seen.names, pairs)
+        return priors.from_model(growth_from, seen.names, pairs, codes)
     if isinstance(growth_from, MixedFit):
         usual = growth_from.present @ growth_from.model.classes.basal_areas
-        return priors.from_fit(growth_from.model, growth_from.groups, usual, seen.names, pairs)
+        return priors.from_fit(growth_from.model, growth_from.groups, usual, seen.names, pairs, codes)
     if isinstance(growth_from, priors.Typical):
         return priors.from_typical(growth_from, seen, pairs)
     if growth_from is None or isinstance(growth_from, str) and growth_from == "typical":
@@ -382,28 +421,6 @@ def _source(growth_from: object, seen: Observations, pairs: Mapping[str, str]) -
     raise InputError(
         f"growth_from is {growth_from!r:.60}. Give 'typical', a MixedModel, or the fit of other plots."
     )
-
-
-def _model(posterior: Posterior, step: float, pace: float = 1.0) -> MixedModel:
-    """The yearly rates as a model, in steps of `step` years or of a part of that."""
-    seen, prior, growth = posterior.data, posterior.prior.model, posterior.increment.regression.times(pace)
-    opened = seen.covariates._replace(
-        bal=seen.covariates.bal / 2, ba=seen.covariates.ba / 2
-    )  # after a heavy cut
-    fastest = np.quantile(growth(posterior.group, *opened), 0.99)
-    step /= next((parts for parts in (1, 2, 5) if fastest * step / parts <= seen.classes.width), 10)
-    dense, thinning = prior.self_thinning
-    densest = float(seen.covariates.ba.max())
-    dense = densest if seen.followed.any() else max(dense, densest)
-    # A rate says nothing new below the smallest size measured.
-    increment, mortality = (
-        replace(rate.times(step), smallest=max(seen.classes.start, rate.smallest))
-        for rate in (growth, posterior.mortality.regression)
-    )
-    rates = increment, mortality, posterior.recruitment[0]
-    crowded = dense, thinning * step / prior.step
-    model = MixedModel(tuple(posterior.labels), seen.classes, step, *rates, prior.survivors_grow, crowded)
-    return model.scaled(ingrowth=step)
 
 
 def _slopes(posterior: Posterior) -> pd.DataFrame:

@@ -1,12 +1,14 @@
 """What the surveys show of each tree, as arrays: its covariates, its fate, and its growth by tape or by core."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from forestlib.checks import Floats
 from forestlib.fitting.mixed.competition import Covariates, Mask, Numbers, covariates_of, species_names
+from forestlib.fitting.mixed.structure import SmallTrees, even_agedness, small_trees
 from forestlib.stand.classes import DiameterClasses, tree_basal_area
 from forestlib.survey.surveys import Surveys
 
@@ -17,7 +19,7 @@ LOSSES = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Increments:
-    """Changes in diameter (cm) over some `years`, each with the tree's place when it began."""
+    """Changes in diameter (cm) over some `years`, each with the tree's covariates when it began."""
 
     record: Numbers
     change: Floats
@@ -33,9 +35,14 @@ class Increments:
 
 
 class Observations:
-    """The records of `surveys`, with each tree's place once that survey's fellings are gone."""
+    """The records of `surveys`, with each tree's covariates once that survey's fellings are gone.
 
-    def __init__(self, surveys: Surveys, classes: DiameterClasses) -> None:
+    `stated` says that the user gave the surveys' threshold, and `even_aged` overrules what the diameters suggest.
+    """
+
+    def __init__(
+        self, surveys: Surveys, classes: DiameterClasses, stated: bool = False, even_aged: bool | None = None
+    ) -> None:
         rows = surveys.records
         self.surveys, self.classes = surveys, classes
         self.species, names = pd.factorize(species_names(rows), sort=True)
@@ -58,6 +65,19 @@ class Observations:
         # Trees without numbers cannot be followed, so their surveys say nothing of deaths or ingrowth.
         self.followed = (self.wait > 0) & (self.weight > 0) & self.measured.any()
         self.increments = self._increments()
+        self.even_aged = even_aged
+        self.small_trees = small_trees(surveys, stated, self.even_agedness(self.latest) > 0.5)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A checkpoint of release ff91d5a has its ingrowth at the threshold.
+        threshold = state["surveys"].threshold
+        vars(self).update({"even_aged": None, "small_trees": SmallTrees(threshold, threshold)} | state)
+
+    def even_agedness(self, records: Mask) -> float:
+        """How far the trees of those `records` are of one cohort, from 0 to 1."""
+        if self.even_aged is not None:
+            return float(self.even_aged)
+        return even_agedness(self.size[records], self.left[records])
 
     def _increments(self) -> Increments:
         taped, cored = np.flatnonzero(self.measured), np.flatnonzero(has_core(self.surveys))
@@ -72,7 +92,7 @@ class Observations:
         )
 
     def _cores(self, cored: Numbers) -> tuple[Floats, Covariates]:
-        """The growth of the `cored` trees (cm/year) and their place then: thinner, in a more open stand."""
+        """The growth of the `cored` trees (cm/year) and their covariates then: thinner, in a more open stand."""
         now = (
             covariates_of(self.visit, self.size, self.weight, self.classes).at(cored) if cored.size else None
         )

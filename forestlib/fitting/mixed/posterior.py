@@ -11,8 +11,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from forestlib.checks import Floats
-from forestlib.fitting.mixed.competition import Covariates, Mask, Numbers, covariates_of, tally
+from forestlib.fitting.mixed.competition import REFERENCE, Covariates, Mask, Numbers, covariates_of
 from forestlib.fitting.mixed.groups import group_species
+from forestlib.fitting.mixed.ingrowth import at_threshold, expected_ingrowth, window
 from forestlib.fitting.mixed.observations import Increments, Observations
 from forestlib.fitting.mixed.plot_effects import PlotEffects, plot_effects
 from forestlib.fitting.mixed.priors import PriorModel
@@ -25,8 +26,9 @@ from forestlib.fitting.mixed.regressions import (
     tree_columns,
     update,
 )
-from forestlib.mixed import Regression
+from forestlib.mixed import MixedModel, Regression
 from forestlib.mixed.dynamics import Dynamics
+from forestlib.stand.classes import tree_basal_area
 
 SLOWEST = 0.005  # cm/year: a prior that predicts less is taken to predict this
 # The trees of one survey share their history, so they are not independent. A species' effective sample size is
@@ -184,8 +186,9 @@ class Posterior:
             return -np.log1p(-dying) * data.wait[use]
 
         died = 1.0 * data.died[use]
-        rows = RateData("mortality", died, hazard(prior), tree_columns(covariates), group, data.visit[use])
-        fitted = update(prior, len(self.labels), rows)
+        columns = tree_columns(covariates._replace(size=np.minimum(covariates.size, prior.largest)))
+        rows = RateData("mortality", died, hazard(prior), columns, group, data.visit[use])
+        fitted = update(prior, len(self.labels), rows, held=self.prior.held_mortality)
         return _calibrated(fitted, rows, hazard(fitted.regression))
 
     @cached_property
@@ -226,25 +229,88 @@ class Posterior:
         alike[..., 0] = areas / classes.basal_areas[0]
         return Dynamics(len(self.labels), classes, none, none, factors, True, (0, 0)).recruits(alike)
 
+    @property
+    def ingrowth_diameter(self) -> float:
+        """Where recruits are counted (cm). Where the cruise does not say, another model's keep their own size."""
+        small, classes = self.data.small_trees, self.data.classes
+        own = self.prior.model.entry if small.unclear and not self.prior.is_typical else small.measured_from
+        return float(np.clip(own, classes.start, classes.edges[-1]))
+
     def _prior_ingrowth(self) -> tuple[Regression, ...]:
-        """The prior's factors of ingrowth. The typical one follows the stand's own small trees."""
-        data, prior, now = self.data, self.prior, self.latest
+        """The prior's factors of ingrowth, at the stand's own threshold."""
+        prior = self.prior
         if not prior.model.recruitment:
             return ()
+        if prior.is_typical:
+            return (self.ingrowth_from_survey(self.latest, self.data.surveys.plots),)
         *others, last = prior.model.recruitment
         factors = tuple(factor.blend(self.members @ prior.like) for factor in others)
-        last, count = prior.yearly(last, self.members), len(self.labels)
-        if not prior.is_typical:
-            member = (self.members > 0) * (self.areas + 1e-12)
-            return *factors, last.times(prior.seed_shares(member))
-        speed = self.increment.regression(self.group[now], *data.covariates.at(now)) / data.classes.width
-        moving = data.left[now] * speed / data.surveys.plots
-        leaving = tally(self.group[now], data.size[now], moving, count, data.classes)[:, 0]
-        areas = np.bincount(self.group_of_species, self.areas, count) / data.surveys.plots + 1e-9
-        # A species without small trees may yet seed in, and so may a stand without any.
-        leaving = 0.9 * leaving + (0.1 * leaving.sum() + 0.1) * (areas / areas.sum() + 1 / count) / 2
-        ratio = np.exp(last.of("constant", np.arange(count)))
-        return (last.times(ratio * leaving / self.recruits((last,), areas)),)
+        member = (self.members > 0) * (self.areas + 1e-12)
+        level = prior.seed_shares(member) * at_threshold(prior.model.entry, self.ingrowth_diameter)
+        return *factors, prior.yearly(last, self.members).times(level)
+
+    def ingrowth_from_survey(self, records: Mask, plots: int) -> Regression:
+        """Typical ingrowth (stems/ha in a year), updated by the small trees among the `records` of so many `plots`."""
+        data, count, entry = self.data, len(self.labels), self.ingrowth_diameter
+        records = records & (data.left > 0)
+        group, size, stems = self.group[records], data.size[records], data.left[records] / plots
+        areas = np.bincount(group, stems * tree_basal_area(size), count).astype(float) + 1e-9
+        present = areas > 1e-8
+        shares = (areas / areas.sum() + present / max(present.sum(), 1)) / 2
+
+        increment = self.increment.regression
+        lower, upper = window(entry)
+        inside, middle = (size >= lower - 1e-9) & (size < upper), (lower + upper) / 2
+        # A tree's flow through the window, as a flow past the threshold.
+        flows = (
+            stems
+            * increment(group, *data.covariates.at(records))
+            * at_threshold(np.minimum(size, upper), entry)
+            / (upper - lower)
+        )
+        # One more tree in the window would stand for as many as those of its size do, and grow in full shade.
+        expansion = stems[np.argsort(abs(size - middle))[:5]].mean() if size.size else 0.0
+        shaded = increment(np.arange(count), np.full(count, middle), areas.sum(), areas.sum())
+        flow_of_a_tree = float(expansion * (shaded @ shares) * at_threshold(middle, entry) / (upper - lower))
+        typical = float(self.prior.ingrowth * at_threshold(REFERENCE, entry))
+        even_aged = data.even_agedness(records)
+        today = expected_ingrowth(typical, group[inside], flows[inside], flow_of_a_tree, shares, even_aged)
+
+        slopes = self.prior.yearly(self.prior.model.recruitment[-1], self.members)
+        ratio = np.exp(slopes.of("constant", np.arange(count)))
+        return slopes.times(ratio * today / self.recruits((slopes,), areas))
+
+    def model(self, step: float, multiplier: float = 1.0) -> MixedModel:
+        """The yearly rates as a model, with a `multiplier` on growth.
+
+        Its step is `step` years, or a half, a fifth or a tenth of that if trees would skip a class after a heavy cut.
+        """
+        data, prior = self.data, self.prior.model
+        growth = self.increment.regression.times(multiplier)
+        opened = data.covariates._replace(bal=data.covariates.bal / 2, ba=data.covariates.ba / 2)
+        fastest = np.quantile(growth(self.group, *opened), 0.99)
+        step /= next((parts for parts in (1, 2, 5) if fastest * step / parts <= data.classes.width), 10)
+
+        onset, hazard = prior.self_thinning
+        onset = max(onset, float(data.covariates.ba.max()))
+        # A rate says nothing new below the smallest size measured.
+        smallest = min(data.small_trees.measured_from, REFERENCE)
+        increment, mortality = (
+            replace(rate.times(step), smallest=max(smallest, rate.smallest))
+            for rate in (growth, self.mortality.regression)
+        )
+        model = MixedModel(
+            tuple(self.labels),
+            data.classes,
+            step,
+            increment,
+            mortality,
+            self.recruitment[0],
+            prior.survivors_grow,
+            (onset, hazard * step / prior.step),
+            self.ingrowth_diameter,
+        )
+        return model.scaled(ingrowth=step)
 
 
 def _gain_from_thinning(share: float, growth: Floats, release: Floats, unthinned: float) -> float:

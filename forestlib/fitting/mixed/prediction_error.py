@@ -7,7 +7,7 @@ import numpy as np
 from forestlib.checks import Floats
 from forestlib.fitting.mixed.observations import USUAL_YEARS
 from forestlib.fitting.mixed.posterior import Posterior
-from forestlib.fitting.mixed.regressions import AMONG_FORESTS, AMONG_PLOTS
+from forestlib.fitting.mixed.regressions import AMONG_PLOTS
 from forestlib.fitting.mixed.validation import LongHindcast
 
 Z_95 = 1.96  # a normal variable lies within so many standard deviations of its mean with a probability of 95%
@@ -15,6 +15,7 @@ Z_95 = 1.96  # a normal variable lies within so many standard deviations of its 
 AMONG_PERIODS = {"increment": 0.12, "mortality": 0.35, "recruitment": 0.4}
 MODEL_ERROR = {"increment": 0.08, "mortality": 0.2, "recruitment": 0.3}
 STATED = 0.18  # that of a stand's growth about the increment of a yield table or an old plan: a judgement
+INGROWTH_SPREAD = 0.7  # that of its ingrowth about what one survey suggests: a judgement
 PRIOR_PERIODS = 3  # the degrees of freedom of the prior on the variance among periods
 
 
@@ -54,18 +55,18 @@ def prediction_error(
     )
     intervals = data.until[(data.until > 0) & data.followed.any()]
 
-    def of_events(name: str, events: int) -> float:
+    def of_events(name: str, events: int, prior: float) -> float:
         return _standard_deviation(
             years,
-            prior=min(AMONG_FORESTS[name], 1.0),
+            prior=prior,
             sampling=np.sqrt(1 / (events + 1) + AMONG_PLOTS[name] ** 2 / max(len(intervals), 1)),
             measured_years=intervals.sum() / data.surveys.plots,
             among_periods=AMONG_PERIODS[name],
             model_error=MODEL_ERROR[name],
         )
 
-    mortality = of_events("mortality", data.died.sum())
-    ingrowth = of_events("recruitment", data.new.sum())
+    mortality = of_events("mortality", data.died.sum(), posterior.prior.mortality_spread)
+    ingrowth = of_events("recruitment", data.new.sum(), INGROWTH_SPREAD)
     return PredictionError(growth, mortality, ingrowth)
 
 
@@ -82,7 +83,7 @@ def _standard_deviation(
     """Add the variances of the estimated level, of the years to come and of the model itself."""
     of_data = sampling**2 + among_periods**2 * USUAL_YEARS / measured_years if measured_years else np.inf
     of_level = 1 / (prior**-2 + 1 / of_data)
-    of_future = among_periods**2 * USUAL_YEARS / years
+    of_future = among_periods**2 * USUAL_YEARS / max(years, 1)
     usual = model_error * (years / 10) ** (1 / 3)
     of_model = max(usual**2, (usual**2 + hindcast_error**2) / 2)
     return float(np.sqrt(of_level + of_future + of_model))

@@ -1,20 +1,22 @@
-"""What is believed of a stand's growth before its own trees are heard: typical growth, or another model.
+"""The prior of a stand's rates: typical growth, a published model, or the fit to other plots.
 
-`typical.csv` holds coefficients that were fitted to six forests, and none of their data:
+`typical.csv` holds coefficients that were fitted to eight forests, and none of their data:
 
 - Virginia: the ForestGEO plot of the Smithsonian Conservation Biology Institute (SCBI-ForestGEO-Data).
 - Rhode Island: plots of the USDA Forest Service's Forest Inventory and Analysis (from the R package rFIA).
 - Michigan: 2 ha of the Big Woods plot (David Allen, in the R package forestecology).
+- Massachusetts: the Lyford plot (Foster, Barker Plotkin and Lyford, Harvard Forest Data Archive HF032).
+- Japan: the Bunazaka plot (Ishida and Nakajima, in the R package TateyamaForest).
 - Austria: the Hauersteig spruce trial (Kindermann and others 2018, Scientific Data 5:180077).
 - A mixed mountain plot (Peter Biber and others, `mm_forest_1_raw` in the R package ForestElementsR).
 - Finland: cores of Scots pine (Timo Pukkala, `spati` in the R package lmfor).
 
-Deaths are known from the first three alone, which are mostly broadleaved.
+Mortality is known from the first five alone, which are mostly broadleaved.
 """
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
 
@@ -27,12 +29,18 @@ from forestlib.fitting.mixed.competition import Mask
 from forestlib.fitting.mixed.observations import Observations
 from forestlib.fitting.mixed.regressions import SLOPES
 from forestlib.mixed import MixedModel, Regression
-from forestlib.species import KINDS, identify, match
+from forestlib.species import KINDS, codes_of, identify, match
 from forestlib.stand.classes import DiameterClasses
 
-# Managed plots show few deaths, and none of a density that they never reached. In a stand denser than any
-# plot, each further m²/ha adds this to the yearly risk, as it does for a Norwegian tree from 20 to 60 m²/ha.
-SELF_THINNING = 0.00024
+# Managed plots show few deaths, and none of a density that they never reached. So self-thinning is a judgement. It
+# sets in at these basal areas (m²/ha), or at this multiple of the stand's own. Each further m²/ha adds this to the
+# yearly hazard, which halts an ordinary stand some 15 m²/ha higher.
+BROADLEAF_ONSET, CONIFER_ONSET, OWN_ONSET = 40.0, 55.0, 1.2
+SELF_THINNING = 0.0006
+FULL_STOCKING = 35.0  # m²/ha
+MORTALITY_SPREAD = 0.7  # for a table that does not give it
+LARGEST = 100.0  # cm: thicker trees are too few to show that their mortality rises further
+INGROWTH = 4.5  # stems/ha a year, for a table that does not give it
 LINKS = {"increment": "log", "mortality": "hazard", "recruitment": "log"}
 TYPICAL = "typical values"
 OTHER = "other"  # a model's species of this name stands for all that it does not name
@@ -40,34 +48,52 @@ OTHER = "other"  # a model's species of this name stands for all that it does no
 
 @dataclass(frozen=True, eq=False)
 class Typical:
-    """Growth, deaths and ingrowth a year. `scripts/typical_growth.py` fits the `table`.
+    """Growth, mortality and ingrowth a year. `scripts/typical_growth.py` fits the `table`.
 
-    Beside the terms of a `Regression`, growth and death have a level for each kind of tree, and for the genera and
-    species that were measured; those of one tree add up. Ingrowth depends on the smallest size measured, so its
-    constant is no number of trees. It is the logarithm of the trees that enter the first class for each one that
-    grows out of it.
+    Beside the terms of a `Regression`, growth and mortality have a level for each kind of tree, and growth one for
+    the genera and species that were measured; those of one tree add up. The constant of ingrowth is no number of
+    trees. It is the logarithm of the ingrowth that was observed over that which one survey suggests.
     """
 
     table: pd.Series
     """The value for each equation and term."""
 
-    def model(self, traits: Sequence[Sequence[str]], basal_area: float) -> MixedModel:
+    def model(self, traits: Sequence[Sequence[str]], basal_area: float, conifers: float = 0.5) -> MixedModel:
         """The model for species that have these `traits`: their kind, genus and Latin name, as far as known.
 
-        A stand whose `basal_area` (m²/ha) is beyond the densest plot behind the table, as an old conifer forest's
-        is, shows that its ground bears more. It is taken to be as crowded as that plot, and no more.
+        A dense stand shows that its ground bears much, as an old conifer forest's does. So the slopes on competition
+        are scaled down where its `basal_area` (m²/ha) exceeds that of the densest plot behind the table. For
+        mortality they are scaled from `FULL_STOCKING` on, since forests that hold more do not lose more. `conifers`
+        is their share of the basal area.
         """
         densest, rates = self.table["forests", "densest"], []
-        room = dict.fromkeys(("bal", "ba"), max(basal_area / densest, 1))
         for name, link in LINKS.items():
             values = self.table[name].to_dict()
-            terms = {term: values[term] / room.get(term, 1) for term in ("constant", *SLOPES[name])}
+            full = FULL_STOCKING if name == "mortality" else densest
+            capacity = dict.fromkeys(("bal", "ba"), max(basal_area / full, 1))
+            terms = {
+                term: values.get(term, 0.0) / capacity.get(term, 1) for term in ("constant", *SLOPES[name])
+            }
             own = [sum(values.get(trait, 0.0) for trait in each) for each in traits]
             rates.append(Regression(link, terms).plus({"constant": np.array(own)}))
-        growth, deaths, ingrowth = rates
-        crowded = densest, SELF_THINNING
+        growth, mortality, ingrowth = rates
+        mortality = replace(mortality, largest=LARGEST)
+        onset = BROADLEAF_ONSET + conifers * (CONIFER_ONSET - BROADLEAF_ONSET)
+        self_thinning = max(onset, OWN_ONSET * basal_area), SELF_THINNING
         names = tuple(", ".join(each) or OTHER for each in traits)
-        return MixedModel(names, DiameterClasses(5, 2), 1, growth, deaths, (ingrowth,), True, crowded)
+        return MixedModel(
+            names, DiameterClasses(5, 2), 1, growth, mortality, (ingrowth,), True, self_thinning
+        )
+
+    @property
+    def ingrowth(self) -> float:
+        """The stems/ha that grow past 10 cm in a year."""
+        return float(self.table.get(("forests", "ingrowth"), INGROWTH))
+
+    @property
+    def mortality_spread(self) -> float:
+        """The same as `spread`, for its mortality."""
+        return float(self.table.get(("forests", "mortality_spread"), MORTALITY_SPREAD))
 
     @property
     def spread(self) -> float:
@@ -82,10 +108,12 @@ def typical(path: Path | None = None) -> Typical:
         return Typical(pd.read_csv(file, index_col=["equation", "term"])["value"])
 
 
-def traits_of(names: Sequence[str], pairs: Mapping[str, str]) -> dict[str, tuple[str, ...]]:
+def traits_of(
+    names: Sequence[str], pairs: Mapping[str, str], codes: str = "auto"
+) -> dict[str, tuple[str, ...]]:
     """The kind, genus and Latin name of each species, or of the kind or species that `pairs` says it is like."""
     alike = {name: like for name, other in pairs.items() for like in identify([other]).values()}
-    known = identify(names) | alike
+    known = identify(names, codes) | alike
     traits = {name: tuple(dict.fromkeys([one.kind, *one.lineage[:-1]])) for name, one in known.items()}
     for name, other in pairs.items():
         if other in KINDS or not identify([other]):
@@ -105,10 +133,16 @@ class PriorModel:
     matched: Mapping[str, str]
     """The model's species for each name that has one. The others behave like an average tree."""
     spread: float
-    """How far the logarithm of the stand's growth may lie from the model's."""
+    """The prior standard deviation of the logarithm of the stand's growth."""
     title: str
     held: tuple[str, ...] = ()
-    """The slopes of growth that the evidence may not move."""
+    """The slopes of growth that the data may not move."""
+    ingrowth: float = INGROWTH
+    """For typical growth, the stems/ha that grow past 10 cm in a year."""
+    mortality_spread: float = MORTALITY_SPREAD
+    """The same as `spread`, for its mortality."""
+    held_mortality: tuple[str, ...] = ()
+    """The slopes of mortality that the data may not move."""
 
     @property
     def is_typical(self) -> bool:
@@ -129,18 +163,26 @@ class PriorModel:
 def from_typical(table: Typical, seen: Observations, pairs: Mapping[str, str]) -> PriorModel:
     """Typical growth for the stand that was `seen`. `pairs` gives the kind of some, or a species that they are like."""
     names, basal_area = seen.names, seen.area[seen.latest].sum() / seen.surveys.plots
-    traits = traits_of(names, pairs)
+    traits = traits_of(names, pairs, codes_of(seen.surveys.records))
     kinds = {name: each[0] for name, each in traits.items() if each}
     distinct = list(dict.fromkeys(traits.values()))
     like = np.eye(len(distinct))[[distinct.index(each) for each in traits.values()]]
-    return PriorModel(table.model(distinct, basal_area), names, like, kinds, table.spread, TYPICAL)
+    # A species that is not known may be either.
+    is_conifer = np.array(
+        [each[0].endswith("conifer") if each else 0.5 for each in traits.values()], dtype=float
+    )
+    conifers = np.average(is_conifer[seen.species], weights=seen.area * seen.latest + 1e-12)
+    model = table.model(distinct, basal_area, float(conifers))
+    return PriorModel(
+        model, names, like, kinds, table.spread, TYPICAL, (), table.ingrowth, table.mortality_spread
+    )
 
 
-def from_model(model: MixedModel, names: Sequence[str], pairs: Mapping[str, str]) -> PriorModel:
+def from_model(model: MixedModel, names: Sequence[str], pairs: Mapping[str, str], codes: str) -> PriorModel:
     """A published `model` for the species `names`. All of its own species seed in, as it has them do."""
     for other in pairs.values():
         checks.choice("species of the model", other, model.species)
-    matched = match(names, model.species) | dict(pairs)
+    matched = match(names, model.species, codes) | dict(pairs)
     usual = np.array([kind == OTHER or OTHER not in model.species for kind in model.species], dtype=float)
     taken = {matched.get(name, OTHER) for name in names}
     absent = {kind: kind for kind in model.species if kind not in taken and kind not in names}
@@ -156,11 +198,12 @@ def from_fit(
     usual: Floats,
     names: Sequence[str],
     pairs: Mapping[str, str],
+    codes: str,
 ) -> PriorModel:
     """The `model` of other plots, whose species form `groups` with the basal areas `usual`."""
     for other in pairs.values():
         checks.choice("species of growth_from", other, groups)
-    matched = {name: groups[other] for name, other in (match(names, groups) | dict(pairs)).items()}
+    matched = {name: groups[other] for name, other in (match(names, groups, codes) | dict(pairs)).items()}
     return _matched(model, names, matched, usual, "the fit to other plots")
 
 

@@ -30,6 +30,7 @@ SLOPES = {
         "d2": Prior(0, 1.5e-4, low=0),
         "bal": Prior(0, 0.015, low=0),
         "ba": Prior(0, 0.012, low=0),
+        "rank2": Prior(0, 0.8, low=0),
     },
     "recruitment": {"ba": Prior(0, 0.012, high=0), "log_share": Prior(0, 0.3, 0, 0.9)},
 }

@@ -8,9 +8,11 @@ import pandas as pd
 
 from forestlib import checks
 from forestlib.checks import Floats, InputError
-from forestlib.fitting.mixed.competition import Mask, covariates_of
+from forestlib.fitting.mixed.competition import Mask
 from forestlib.fitting.mixed.observations import Observations
 from forestlib.fitting.mixed.posterior import Estimator
+from forestlib.fitting.mixed.tree_list import TreeArrays, grow_trees
+from forestlib.mixed import MixedModel, Regression
 from forestlib.result import Result
 from forestlib.stand.classes import tree_basal_area
 from forestlib.stand.growth_fit import GrowthData
@@ -30,17 +32,17 @@ DESIGNS = {
 
 @dataclass(frozen=True, eq=False)
 class CrossValidation(Result):
-    """The errors of three forecasts: the mixed model, the one-species model, and that nothing changes."""
+    """The errors of three predictions: the mixed model, the one-species model, and that nothing changes."""
 
     by: str
     """What was held out: "years", "plots" or "trees"."""
     scores: pd.DataFrame
-    """A row for each forecast. `increment_r2` is the R² of a tree's increment. `plot_growth_error` is the
+    """A row for each prediction. `increment_r2` is the R² of a tree's increment. `plot_growth_error` is the
     root mean square error of a plot's growth in basal area, over the mean growth. `misplaced_growth` is the
     sum over species of the absolute error in that growth, over the total. `basal_area_error` is the root
     mean square error of the survivors' basal area at the next survey (m²/ha)."""
     growth: pd.DataFrame
-    """For each plot and interval, the growth in basal area (m²/ha a year): `measured`, and each forecast."""
+    """For each plot and interval, the growth in basal area (m²/ha a year): `measured`, and each prediction."""
     trees: int
     """How many increments were scored."""
 
@@ -51,17 +53,17 @@ class CrossValidation(Result):
     def __str__(self) -> str:
         ours, plain, none = (self.scores.loc[name] for name in METHODS)
 
-        def against(score: str, rival: pd.Series, spec: str) -> str:
-            mine, theirs = format(ours[score], spec), format(rival[score], spec)
+        def against(score: str, baseline: pd.Series, spec: str) -> str:
+            mine, theirs = format(ours[score], spec), format(baseline[score], spec)
             if mine == theirs:
                 return f"no better than the {theirs}"
-            return f"{'better' if ours[score] < rival[score] else 'worse'} than the {theirs}"
+            return f"{'better' if ours[score] < baseline[score] else 'worse'} than the {theirs}"
 
         growth = f"It missed a plot's growth by {ours['plot_growth_error']:.0%}"
         if np.isfinite(plain["plot_growth_error"]):
             growth += f", which is {against('plot_growth_error', plain, '.0%')} of the one-species model"
         return (
-            f"The model was {DESIGNS[self.by]}. {growth}. With deaths, it missed the survivors' basal area by "
+            f"The model was {DESIGNS[self.by]}. {growth}. With mortality, it missed the survivors' basal area by "
             f"{ours['basal_area_error']:.2f} m²/ha, which is {against('basal_area_error', none, '.2f')} of "
             "assuming no change."
         )
@@ -108,26 +110,31 @@ def long_hindcast(
     if any(part.sum() < FEWEST or seen.change[part].sum() <= 0 for part in (use & seen.measured, scored)):
         return None
     posterior, turn = estimator(use), pd.Series(ahead).groupby(visits["plot"]).cumsum().to_numpy() * ahead
-    gap = np.zeros(seen.unit.max() + 1)  # cm by which each tree is predicted to be thicker than it was
+    immortal = Regression("hazard", {"constant": -30.0})
+    model = MixedModel(tuple(posterior.labels), seen.classes, 1, posterior.increment.regression, immortal, ())
+    error_cm = np.zeros(seen.unit.max() + 1)  # by which each tree is predicted to be thicker than it was
     grew, predicted = np.zeros((2, seen.surveys.plots))
     for number in range(1, turn.max() + 1):
         rows = np.flatnonzero(turn[seen.visit] == number)
-        size = np.maximum(seen.size[rows] + gap[seen.unit[rows]], 0.1)
-        covariates, kept = (
-            covariates_of(seen.visit[rows], size, seen.left[rows], seen.classes),
-            seen.measured[rows],
-        )
+        size = np.maximum(seen.size[rows] + error_cm[seen.unit[rows]], 0.1)
+        years = np.bincount(
+            visits["plot"], np.where(turn == number, seen.until, 0), seen.surveys.plots
+        ).astype(float)
+        trees = TreeArrays(seen.plot[rows], posterior.group[rows], size, seen.left[rows])
+        later = grow_trees(model, trees, years, posterior.plot_effects.factors)[0]
+        kept = seen.measured[rows]
         rows, size = rows[kept], size[kept]
-        change = posterior.growth_of(rows, covariates.at(kept)) * seen.years[rows]
-        gap[seen.unit[rows]] += change - seen.change[rows]
+        # A tree that the next survey missed has a longer interval than its plot.
+        change = (later.size[kept] - size) * seen.years[rows] / years[seen.plot[rows]]
+        error_cm[seen.unit[rows]] += change - seen.change[rows]
         for total, start, gain in (grew, seen.size[rows], seen.change[rows]), (predicted, size, change):
             np.add.at(total, seen.plot[rows], seen.weight[rows] * gain * (2 * start + gain))
     if grew.sum() <= 0:
         return None
     tested = predicted > 0
     error = np.sqrt(np.mean((predicted - grew)[tested] ** 2)) / grew[tested].mean()
-    years = seen.until[ahead].sum() / visits["plot"][ahead].nunique()
-    return LongHindcast(float(years), float(predicted.sum() / grew.sum()), float(error))
+    span = seen.until[ahead].sum() / visits["plot"][ahead].nunique()
+    return LongHindcast(float(span), float(predicted.sum() / grew.sum()), float(error))
 
 
 def _before(seen: Observations, ahead: Mask) -> Mask:
