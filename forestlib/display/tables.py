@@ -1,6 +1,7 @@
 """A DataFrame as an HTML table that a reader can take in."""
 
 import itertools
+import re
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -11,6 +12,8 @@ from forestlib.display.text import escape, with_index
 
 Formats = str | Mapping[Any, str]
 Columns = Mapping[Any, tuple[Hashable, str]]  # for a column's name, its heading and its format
+
+_WORD = ' class="fl-word"'  # so that 6–12 does not break at its dash
 
 
 def from_rows(rows: Mapping[Any, Sequence], index: str | list[str], headings: Collection) -> pd.DataFrame:
@@ -38,7 +41,8 @@ def table_html(frame: pd.DataFrame, formats: Formats) -> str:
             repeated = i < stubs - 1 and values[: i + 1] == previous[: i + 1]
             tag, scope = ("th", ' scope="row"') if i < stubs and not repeated else ("td", "")
             text = "" if repeated else escape(cell_text(value, specs[i]))
-            row.append(f"<{tag}{scope}{align[i]}>{text}</{tag}>")
+            word = _WORD if tag == "th" and not re.search(r" [^\W\d]{3}", text) else ""  # as in "6–12 cm"
+            row.append(f"<{tag}{scope}{align[i]}{word}>{text}</{tag}>")
         starts_group = stubs > 1 and previous and values[0] != previous[0]
         opening = '<tr class="fl-group">' if starts_group else "<tr>"
         body.append(f"{opening}{''.join(row)}</tr>")
@@ -59,7 +63,7 @@ def _head_row(names: list[tuple], level: int, stubs: int, align: list[str]) -> s
         extent = f' rowspan="{levels}"' if first < stubs and levels > 1 else ""
         extent += f' colspan="{1 + len(others)}" style="text-align:center"' if others else align[first]
         if " " not in text:
-            extent += ' class="fl-word"'  # so that 6–12 does not break at its dash
+            extent += _WORD
         row.append(f'<th scope="col"{extent}>{text}</th>' if text else f"<td{extent}></td>")
     return f"<tr>{''.join(row)}</tr>"
 

@@ -13,6 +13,7 @@ from urllib.parse import quote
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
+from sphinx.builders.html import StandaloneHTMLBuilder
 from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
@@ -49,12 +50,15 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("doctree-read", _offer_notebook)
     app.connect("doctree-resolved", _repeat_figures)
     app.connect("html-page-context", _mend_binder_link, priority=900)
+    app.connect("builder-inited", _index_what_is_read)
     app.add_css_file("page.css")
+    app.add_js_file("site.js")
     return {"parallel_read_safe": True, "parallel_write_safe": True}
 
 
 def _configure(app: Sphinx, config: Config) -> None:
     config.html_static_path.append(str(Path(__file__).parents[1] / "display" / "page.css"))
+    config.html_static_path.append(str(Path(__file__).with_name("site.js")))
     config.html_theme_options["navbar_persistent"] = []  # or the search box appears twice
     _configure_buttons(config.html_theme_options)
     if EXECUTED in os.environ:
@@ -113,6 +117,27 @@ def _chapters_last(app: Sphinx, env: BuildEnvironment, names: list[str]) -> None
     executed = Path(os.environ[EXECUTED]).glob("*.ipynb") if EXECUTED in os.environ else []
     ready = {path.stem for path in executed}
     names.sort(key=lambda name: str(env.doc2path(name)).endswith(".ipynb") and Path(name).name not in ready)
+
+
+def _index_what_is_read(app: Sphinx) -> None:
+    """Keep folded code and LaTeX out of the search index, where "plot" would find every figure's code."""
+    if not isinstance(builder := app.builder, StandaloneHTMLBuilder):
+        return
+    index_page = builder.index_page
+
+    def index_prose(pagename: str, doctree: nodes.document, title: str) -> None:
+        prose = doctree.deepcopy()
+        for node in list(prose.findall(_is_unread)):
+            node.parent.remove(node)
+        index_page(pagename, prose, title)
+
+    builder.index_page = index_prose  # type: ignore[method-assign]
+
+
+def _is_unread(node: nodes.Node) -> bool:
+    if isinstance(node, nodes.container) and "cell_input" in node["classes"]:
+        return "above-input" in node.parent["classes"]  # MyST-NB's fold
+    return isinstance(node, nodes.math | nodes.math_block)
 
 
 def _write_on_every_core(app: Sphinx, env: BuildEnvironment) -> None:

@@ -188,6 +188,31 @@ def test_visible_code_fits_a_laptop_and_the_parameters_are_a_table(visit, name):
     )
 
 
+WIDE = "box => box.scrollWidth > box.clientWidth + 2"
+
+
+@pytest.mark.parametrize("name", [page for page in PAGES if page.startswith("notebooks/")])
+def test_equations_fit_a_laptop_and_on_a_phone_wide_tables_show_a_value_and_a_cue(visit, name):
+    page = visit(f"{name}.html")
+    page.evaluate("document.querySelectorAll('article details').forEach(node => node.open = true)")
+    equations = page.locator("article div.math, article .output.text_latex")
+    assert not equations.evaluate_all(f"all => all.filter({WIDE}).map(box => box.id || box.textContent)")
+
+    page.set_viewport_size({"width": 390, "height": 900})
+    page.wait_for_function(
+        f"""() => [...document.querySelectorAll(".fl-scroll, .pst-scrollable-table-container, div.math")]
+        .every(box => ({WIDE})(box) === Boolean(box.previousElementSibling?.matches(".fl-cue")))"""
+    )
+    hidden = page.locator(".fl-table .fl-scroll").evaluate_all(
+        """all => all.filter(box => {
+            const values = [...box.querySelectorAll("tbody td")].filter(cell => cell.textContent);
+            const edge = box.getBoundingClientRect().right + 4;
+            return !values.some(cell => cell.getBoundingClientRect().right <= edge);
+        }).map(box => box.closest("figure").id)"""
+    )
+    assert not hidden
+
+
 def test_a_link_in_the_map_of_chapter_5_leads_to_a_folded_side_trip(visit):
     page = visit("notebooks/forest_scenarios.html")
     page.locator("article table").get_by_role("link", name="risk", exact=True).click()
@@ -218,6 +243,15 @@ def test_the_pdf_has_true_page_numbers_bookmarks_and_its_solutions_at_the_back()
 def test_search_finds_keyfitz(visit):
     page = visit("search.html?q=Keyfitz")
     expect(page.locator("#search-results a[href*='optimal_harvest']").first).to_be_visible()
+
+
+def test_search_shows_prose_and_knows_nothing_of_folded_code(visit):
+    page = visit("search.html?q=eigenvalue")
+    excerpts = page.locator("#search-results li:has(a[href*='notebooks/']) .context")
+    expect(excerpts.nth(2)).to_be_visible()
+    assert not re.findall(r"\\[a-zA-Z(\[]|Show the code|page\.\w+\(", " ".join(excerpts.all_text_contents()))
+    page = visit("search.html?q=set_xlabel")
+    expect(page.locator("#search-results")).to_contain_text("did not match")
 
 
 def test_chapter_offers_its_notebook_and_tables(visit):
@@ -258,7 +292,7 @@ def values_by_horizon(percent):
     return [fl.sustainable_value(state, prices, percent / 100, years).npv for years in range(10, 210, 10)]
 
 
-def crowded_stems(basal_area):
+def equilibrium_stems(basal_area):
     survey = printed_inputs("lohmander2024", "appendix", "observed_percent")
     return fl.fit_competition(survey.index, survey, 32.4).model.equilibrium(basal_area)
 
@@ -290,7 +324,7 @@ def move_first_slider(explorer):
         ("stable_harvest", stable_stems),
         ("optimal_harvest", plan_income),
         ("dimensionless_value", values_by_horizon),
-        ("competition_growth", crowded_stems),
+        ("competition_growth", equilibrium_stems),
         ("forest_scenarios", carbon_path),
     ],
 )
