@@ -213,7 +213,8 @@ def test_a_release_holds_no_solution_hidden_check_or_secret(name):
 
 def test_the_manuals_example_passes_and_gives_its_hint():
     page = (installed_book() / "book" / "teaching.md").read_text(encoding="utf-8")
-    example = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    section = page.partition("## Writing an assignment")[2]
+    example = "\n".join(re.findall(r"```python\n(.*?)```", section, re.DOTALL))
     exec(example, {})
     with pytest.raises(AssertionError, match="You took λ − 1"):
         exec(example.replace("basal_area / growth_rate", "basal_area * (1 - (growth_rate - 1))"), {})
