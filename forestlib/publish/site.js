@@ -15,7 +15,13 @@ addEventListener("DOMContentLoaded", () => {
     frame = requestAnimationFrame(showCues);
   }
 
-  addEventListener("load", () => Promise.resolve(window.MathJax?.startup?.promise).then(showCuesSoon));
+  addEventListener("load", async () => {
+    await window.MathJax?.startup?.promise;
+    showCues();
+    // Equations and cues have changed the page's height, so the target of a link has moved.
+    const followedLink = performance.getEntriesByType("navigation")[0]?.type === "navigate";
+    if (followedLink) document.querySelector(":target")?.scrollIntoView({ behavior: "instant" });
+  });
   addEventListener("resize", showCuesSoon);
   addEventListener("toggle", showCuesSoon, { capture: true });
 
