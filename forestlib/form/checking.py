@@ -11,6 +11,7 @@ from typing import Any
 from forestlib import checks
 from forestlib.checks import InputError
 from forestlib.inputs.inventory import Inventory
+from forestlib.inputs.prescriptions import read_prescription
 from forestlib.inputs.prices import one_price, read_prices
 from forestlib.plan.management import GROUPS, terms_of
 from forestlib.plan.terms import MarketTerms
@@ -61,7 +62,11 @@ class ChapterChecks:
         if self._is_plan:
             for group in GROUPS:
                 terms_of(group, read)
-            _check_prices(terms_of(MarketTerms, read))
+            market = terms_of(MarketTerms, read)
+            with market.shown_in.in_use():
+                _check_prices(market)
+                if isinstance(prescription := read.get("prescription"), Path):
+                    read_prescription(prescription, read.get("plan_year"))
         namespace = self._names | self._defaults | read
         for statement in self._statements:
             try:

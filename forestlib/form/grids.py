@@ -12,6 +12,7 @@ from forestlib.checks import InputError
 from forestlib.form.fields import Field
 from forestlib.form.parts import Fold, button, row, text
 from forestlib.form.us_units import unit_in, with_unit
+from forestlib.mixed.treatments import TREATMENTS
 from forestlib.tables.quantities import plain_dollars, typed_number
 
 
@@ -34,7 +35,6 @@ class GridKind(NamedTuple):
     columns: tuple[GridColumn, ...]
 
 
-TREATMENTS = ("below", "above", "selection", "diameter limit", "marked", "clear-fell")
 GRIDS = {
     "prices": GridKind(
         "Type prices by species and size",

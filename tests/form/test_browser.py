@@ -87,7 +87,9 @@ def type_cells(page, grid, values):
 
 
 def unfold(page, name):
-    page.locator(f".widget-vbox:has(> .fl-fold):has(.fl-{name}) > .fl-fold").first.press("Enter")
+    if not page.locator(f".fl-{name}").is_visible():
+        page.locator(f".widget-vbox:has(> .fl-fold):has(.fl-{name}) > .fl-fold").first.press("Enter")
+        expect(page.locator(f".fl-{name}")).to_be_visible()
 
 
 def runs(server):
@@ -131,6 +133,11 @@ def test_from_upload_to_download(tab, server, cruise, tmp_path, monkeypatch):
     expect(page.locator(".fl-prices")).to_contain_text("prices.csv")
     unfold(page, "cycle")
     enter(page, "cycle", "30")
+    unfold(page, "prescription")
+    press(page, "Type your own prescription")
+    page.locator(".fl-treatment select").first.select_option("below")
+    type_cells(page, ".fl-treatment", ["0", "30", "18"])
+    expect(page.locator(".fl-prescription")).to_contain_text("prescription.csv")
 
     page.get_by_role("button", name="Run", exact=True).dblclick()
     expect(page.locator(".fl-status")).to_contain_text(RUNNING)
@@ -145,6 +152,7 @@ def test_from_upload_to_download(tab, server, cruise, tmp_path, monkeypatch):
     assert not page.locator("img[src=x]").count()
     assert download(page, "The workbook").startswith(b"PK")
     assert b"&lt;img src=x&gt;" in download(page, "The report")
+    assert "0,30,below,18 m²/ha" in download(page, "The prescription").decode()
     assert download(page, "The prices").endswith(b"other,20 cm,55\n")
     expect(page.get_by_text("The entries have changed since")).to_be_visible()
     expect(page.locator(".fl-status")).not_to_contain_text("ready")

@@ -16,6 +16,7 @@ import yaml
 import forestlib as fl
 from forestlib import cli
 from forestlib.inputs.parameters import resolve
+from forestlib.inputs.prescriptions import read_prescription
 from forestlib.inputs.prices import read_prices
 from forestlib.publish.chapters import contents, installed_book, load_chapter
 
@@ -213,3 +214,23 @@ def test_the_parameters_of_an_example_or_an_estate_repeat_the_run(tmp_path, monk
     assert {name: tables.read(name) for name in tables.namelist()} == {
         f"tables/{path.name}": path.read_bytes() for path in Path("report/tables").iterdir()
     }
+
+
+def test_the_grid_gives_the_prescription_in_the_units_of_its_headings(form):
+    form.fields["units"].control.value = "us"
+    type_row(form, "fl-treatment", ["0", "15", "selection"])
+    assert "selection needs a residual" in form.fields["prescription"].message.value
+    type_row(form, "fl-treatment", ["0", "15", "selection", "90", "20", "1,3", "red oak"])
+    (row,) = read_prescription(form.values()["prescription"])
+    assert [row.cells[name] for name in ("every", "residual", "diameter", "q")] == pytest.approx(
+        [15, 90 * 0.3048**2 / 0.40468564224, 50.8, 1.3]
+    )
+    form.fields["prescription"].control.value = "optimum"
+    assert form.values()["prescription"] == "optimum" and "not in use, because optimum" in shown(form)
+
+
+@pytest.mark.parametrize("more", ["", ", constrained: yes"])
+def test_a_parameter_file_s_rows_of_a_prescription_are_loaded_whole(form, more):
+    form.load_parameters(f"units: us\nprescription: [{{treatment: below, residual: 20{more}}}]".encode())
+    (row,) = read_prescription(form.values()["prescription"])
+    assert row.cells == {"treatment": "below", "residual": 20} | ({"constrained": True} if more else {})
