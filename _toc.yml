@@ -39,6 +39,7 @@ parts:
       - file: book/adding_a_chapter
   - caption: Reference
     chapters:
+      - file: book/methods
       - file: book/notation
       - file: book/errata
       - file: book/api

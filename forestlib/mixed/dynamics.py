@@ -1,4 +1,4 @@
-"""One step of a mixed stand, and its adjoint: equations (M.5) and (M.16) of the methods page.
+"""One step of a mixed stand, and its adjoint: equations (M.5) and (M.18) of the methods page.
 
 The optimiser takes these steps many thousand times, on arrays so small that each call to NumPy costs more
 than its arithmetic. So whatever does not depend on the stand is worked out once, and nothing is checked.

@@ -1,4 +1,4 @@
-"""How the top height of an even-aged stand rises with its age: equation (M.19) of the methods page.
+"""How the top height of an even-aged stand rises with its age: equation (M.12) of the methods page.
 
 The curve is Chapman and Richards's, with a typical shape. Its asymptote, its rate and the stand's age are fitted to
 the top heights that were measured, with a lognormal prior on each.

@@ -1,4 +1,4 @@
-"""What a series of cuts is worth, and the exact gradient of that."""
+"""The present value of a series of cuts, and its gradient: equations (M.17) and (M.18) of the methods page."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """A stem as it is sold: its merchantable part, its sawlogs and their board feet, and the carbon of its tree.
 
-These are equations (M.12) to (M.14) of the methods page. `VOLUME_RATIO`, `TAPER`, `WHOLE_STEM` and `WHOLE_TREE` are
+These are equations (M.13) to (M.15) of the methods page. `VOLUME_RATIO`, `TAPER`, `WHOLE_STEM` and `WHOLE_TREE` are
 calibrated to the US Forest Inventory and Analysis (FIA) of Rhode Island.
 """
 

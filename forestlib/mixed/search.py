@@ -1,6 +1,6 @@
 """Local search from one series of cuts to the best one near it, within the constraints.
 
-It is an augmented Lagrangian method, equations (M.17) and (M.18) of the methods page (Nocedal & Wright 2006,
+It is an augmented Lagrangian method, equations (M.19) and (M.20) of the methods page (Nocedal & Wright 2006,
 section 17.4). The inner iterations are projected L-BFGS, which keeps the shares within their bounds. The Lagrange
 multipliers are updated every few steps, and the memory of the curvature outlives each update. SciPy's L-BFGS-B would
 forget it, and then needs three times the steps.
@@ -167,7 +167,7 @@ class LocalSearch:
     def augmented_lagrangian(
         self, run: Trajectory, multipliers: Floats, penalty: Floats
     ) -> tuple[float, Floats]:
-        """Equation (M.17), and the updated multipliers of equation (M.18)."""
+        """Equation (M.19), and the updated multipliers of equation (M.20)."""
         updated = np.maximum(multipliers - penalty * self._slack(run), 0)
         charge = ((updated**2 - multipliers**2) / (2 * penalty)).sum()
         return float(self.problem.worth(run) - charge), updated

@@ -1,4 +1,4 @@
-"""From diameters to heights and cubic metres: equations (M.11) and (M.12) of the methods page."""
+"""From diameters to heights and cubic metres: equations (M.11) and (M.13) of the methods page."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -208,6 +208,7 @@ def _bdq_surplus(rows: Sequence[Treatment], areas: Floats, stems: Floats, sizes:
     """The part of `areas` that lies above de Liocourt's curve, in which each class has q times the next one's stems.
 
     Where a class has fewer trees than the curve, the curve is raised until the others make up the residual basal area.
+    This is equation (M.16) of the methods page.
     """
     by_size, residual = areas.sum(axis=1), _column(rows, "residual")
     middle, width = (sizes.lower + sizes.upper) / 2, sizes.upper - sizes.lower
