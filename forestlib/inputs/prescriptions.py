@@ -188,8 +188,9 @@ def _checked(place: str, cells: dict[str, Any], first_year: int | None) -> dict[
     }
 
     needs = _NEEDS.get(kind, []) + ["diameter"] * ("q" in cells or bdq) + ["q"] * bdq
+    needs += ["favour"] * ("favour_rate" in cells)
     if missing := [name for name in needs if name not in cells]:
-        example = _EXAMPLES.get(missing[0], "1.3")
+        example = (_EXAMPLES | {"q": "1.3", "favour": "oak"})[missing[0]]
         raise InputError(f"{place}: {kind} needs a {missing[0]}. Give one, such as {example}.")
     if idle := [
         name for name in cells if name not in ("year", "treatment", "constrained", *needs, *_ALLOWS[kind])
@@ -197,7 +198,7 @@ def _checked(place: str, cells: dict[str, Any], first_year: int | None) -> dict[
         raise InputError(
             f"{place}: {kind} has no use for {idle[0]}. Leave that cell empty, or choose another treatment."
         )
-    if "q" in cells and (extra := {"keep_mixture", "favour", "smallest"} & set(cells)):
+    if "q" in cells and (extra := {"keep_mixture", "favour", "smallest", "thin_others"} & set(cells)):
         raise InputError(f"{place}: BDq sets the cut of each size by itself. Leave out q, or {min(extra)}.")
 
     year = cells.get("year", 0.0)

@@ -150,6 +150,11 @@ def test_the_report_of_ones_own_sets_the_recommended_one_beside_it(
         ([{"treatment": "belw", "residual": 20}], "row 1.*Did you mean 'below'"),
         ([{"treatment": "below"}], "row 1: below needs a residual"),
         ([{"treatment": "selection", "residual": 20, "q": 1.3}], "needs a diameter"),
+        ([{"treatment": "selection", "residual": 20, "favour_rate": 0.3}], "needs a favour"),
+        (
+            [{"treatment": "selection", "residual": 20, "diameter": 50, "q": 1.3, "thin_others": True}],
+            "Leave out q, or thin_others",
+        ),
         ([{"treatment": "below", "residual": 20, "diameter": 30}], "has no use for diameter"),
         ([{"treatment": "below", "residual": -2}], "residual is -2"),
         ([{"treatment": "below", "residual": "20 cm"}], "cannot be converted"),
