@@ -82,7 +82,7 @@ def probability(name: str, value: ArrayLike) -> Floats:
 
 
 def interest(name: str, value: ArrayLike) -> Floats:
-    """`value` as an array of annual interest rates: fractions from 0 up to, but not including, 1."""
+    """`value` as an array of annual discount rates: fractions from 0 up to, but not including, 1."""
     values = non_negative(name, value)
     worst = values.max(initial=0)
     problem = f"but rates are fractions: {worst:g} means {100 * worst:g}% a year. For {worst:g}%, write "

@@ -1,1 +1,1 @@
-"""Surveys turned into a model: estimates, regressions and hindcasts."""
+"""Surveys turned into a model: estimates, regressions and their validation."""

@@ -17,7 +17,13 @@ from forestlib.treelist.source import side_files
 from forestlib.wording import listing
 
 LARGEST = 100_000_000  # bytes of one upload
-_LABELS = {"interest": "Discount rate"}  # where the field's own term is not the parameter's name
+# Where the field's own term is not the parameter's name.
+_LABELS = {
+    "interest": "Discount rate",
+    "threshold": "Calliper threshold",
+    "cycle": "Cutting cycle",
+    "land_value": "Land expectation value",
+}
 
 
 class Field(widgets.VBox):

@@ -193,7 +193,8 @@ def link_surveys(
         )
     if empty := int((~visits.index.isin(rows["visit"]) & is_latest(visits)).sum()):
         count = counted(empty, "plot has", "plots have")
-        notes.append(f"{count} no tree of {shown_threshold} or more. Empty plots count in the mean.")
+        size = f" of {shown_threshold} or more" if threshold else ""
+        notes.append(f"{count} no tree{size}. Empty plots count in the mean.")
     rows["unit"] = pd.factorize(rows["unit"])[0]
     flags = flags.sort_index(kind="stable")
     surveys = Surveys(rows, visits, _sample_sizes(rows, design.plot_area), threshold, flags, tuple(notes))
