@@ -29,6 +29,7 @@ from forestlib import checks
 from forestlib.tables.words import key, words
 
 KINDS = ("shade conifer", "light conifer", "shade broadleaf", "oak", "light broadleaf", "small broadleaf")
+#: The lists of species codes that are known, by the name that `species_codes` takes.
 CODE_LISTS = {
     "fia": "the numbers of the US Forest Inventory and Analysis (FIA)",
     "plants": "the symbols of the USDA's PLANTS database",
