@@ -188,7 +188,7 @@ def _checked(place: str, cells: dict[str, Any], first_year: int | None) -> dict[
     }
 
     needs = _NEEDS.get(kind, []) + ["diameter"] * ("q" in cells or bdq) + ["q"] * bdq
-    needs += ["favour"] * ("favour_rate" in cells)
+    needs += ["favour"] * ("favour_rate" in cells and kind == "selection")
     if missing := [name for name in needs if name not in cells]:
         example = (_EXAMPLES | {"q": "1.3", "favour": "oak"})[missing[0]]
         raise InputError(f"{place}: {kind} needs a {missing[0]}. Give one, such as {example}.")
