@@ -11,6 +11,7 @@ import urllib.error
 import urllib.request
 import zipfile
 from contextlib import suppress
+from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
@@ -153,6 +154,9 @@ def test_from_upload_to_download(tab, server, cruise, tmp_path, monkeypatch):
     assert download(page, "The workbook").startswith(b"PK")
     assert b"&lt;img src=x&gt;" in download(page, "The report")
     assert "0,30,below,18 m²/ha" in download(page, "The prescription").decode()
+    expect(page.frame_locator(".fl-report").locator("body")).to_contain_text(
+        "Thin from below now and every 30 years after, to a residual basal area of 18.0 m²/ha"
+    )
     assert download(page, "The prices").endswith(b"other,20 cm,55\n")
     expect(page.get_by_text("The entries have changed since")).to_be_visible()
     expect(page.locator(".fl-status")).not_to_contain_text("ready")
@@ -242,6 +246,39 @@ def test_a_parameter_file_finds_its_chapter_and_the_first_click_on_run_counts(ta
         delay=1500
     )  # the message goes while it is pressed
     expect(page.locator(".fl-status progress")).to_be_visible()
+    page.close()
+
+
+def test_an_example_says_that_it_is_simulated_and_its_parameters_repeat_it(tab, tmp_path, monkeypatch):
+    page = tab()
+    (tmp_path / "chapter.yaml").write_text("chapter: your_stand\n")
+    upload(page, ".fl-top", tmp_path / "chapter.yaml")
+    expect(page.locator(".fl-stand_area")).to_have_count(0)
+    press(page, "Load an example")
+    expect(page.locator(".fl-read-back")).to_contain_text("At the last survey")
+    unfold(page, "bootstrap_samples")
+    enter(page, "bootstrap_samples", "0")
+    press(page, "Run")
+    report = page.frame_locator(".fl-report").locator("body")
+    expect(report).to_contain_text("A simulated stand", timeout=180_000)
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "parameters.yaml").write_bytes(download(page, "The parameters"))
+    assert main(["run", "your_stand", "-f", "parameters.yaml", "--out", "report"]) == 0
+    tables = zipfile.ZipFile(io.BytesIO(download(page, "The tables")))
+    assert tables.read("tables/surveys.csv") == (tmp_path / "report/tables/surveys.csv").read_bytes()
+    page.close()
+
+
+def test_a_parameter_file_of_the_released_form_loads(tab):
+    page, folder = tab(), Path(__file__).parents[1] / "released" / "form_ff91d5a"
+    upload(page, ".fl-top", folder / "parameters.yaml")
+    expect(page.locator(".fl-stand_area input")).to_have_value("40 acres")
+    expect(page.locator(".fl-prices [role=alert]")).to_contain_text("Choose that file here")
+    upload(page, ".fl-trees", folder / "cruise.csv")
+    upload(page, ".fl-prices", folder / "prices.csv")
+    expect(page.locator(".fl-read-back")).to_contain_text("At the last survey")
+    expect(page.locator(".fl-field [role=alert]")).to_have_count(0)
     page.close()
 
 
