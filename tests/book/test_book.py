@@ -17,6 +17,7 @@ import yaml
 from forestlib import InputError
 from forestlib.coursework.setting.statements import bound, is_import, statements
 from forestlib.mixed.products import tree_carbon
+from forestlib.papers import bollandsas2008
 from forestlib.papers.ledger import printed
 from forestlib.publish.chapters import Chapter, contents, is_parameters, load_chapter
 from forestlib.publish.execute import execute, figures, ledgers, tables
@@ -24,7 +25,6 @@ from forestlib.species import identify
 
 ROOT = Path(__file__).parents[2]
 CHAPTERS = list(contents(ROOT))
-REPEATABLE = [name for name in CHAPTERS if name != "mixed_stand"]
 RELEASES = [yaml.safe_load(path.read_text("utf-8")) for path in sorted(ROOT.glob("tests/released/*.yaml"))]
 
 
@@ -39,7 +39,6 @@ def executed_twice(name):
     """The chapter as it ran, and its code cells as they ran again in the same kernel, from the last to the first."""
     notebook = load_chapter(name, ROOT).notebook()
     code = [cell.source for cell in notebook.cells if cell.cell_type == "code" and not is_parameters(cell)]
-    code = code if name in REPEATABLE else code[:1]
     again = [nbformat.v4.new_code_cell(source) for source in [NO_DRAWING, *reversed(code)]]
     notebook.cells += again
     notebook = execute(Chapter(name, nbformat.writes(notebook)), {})
@@ -149,7 +148,7 @@ def test_no_cell_hides_an_import(name):
     assert not bound(filter(is_import, code)) & bound(filterfalse(is_import, code))
 
 
-@pytest.mark.parametrize("name", REPEATABLE)
+@pytest.mark.parametrize("name", CHAPTERS)
 def test_every_cell_can_be_run_again_after_the_whole_chapter_and_says_the_same(name):
     def words(cell):
         return [output.get("data", {}).get("text/plain") for output in cell.outputs]
@@ -163,6 +162,21 @@ def test_every_cell_can_be_run_again_after_the_whole_chapter_and_says_the_same(n
 
 def table_of(name, table):
     return pd.read_csv(io.BytesIO(tables(executed(name))[table]), index_col=0)
+
+
+def test_the_bdq_of_chapter_7_has_the_value_of_its_cash_flows_and_no_more_than_an_optimum():
+    model, stand = bollandsas2008.model(), bollandsas2008.example_stand()
+    curve = np.pad(1.4 ** np.arange(6, -1, -1), (0, 5))  # seven classes lie under 40 cm
+    curve *= 16 / (curve @ model.classes.basal_areas)
+    expected = 0
+    for year in range(0, 300, 15):
+        residual = stand * np.minimum(curve / np.maximum(stand.sum(axis=0), 1e-12), 1)
+        expected += ((stand - residual) * bollandsas2008.example_prices()).sum() / 1.03**year
+        stand = model.project(residual, 15)[-1]
+    optimum, best, constrained, hers = table_of("mixed_stand", "mixed_selection").itertuples()
+    assert hers.npv == pytest.approx(expected) and hers.residual_basal_area == pytest.approx(16)
+    assert hers.npv < constrained.npv < optimum.npv and hers.npv < best.npv < optimum.npv
+    assert constrained.in_large_trees >= hers.in_large_trees - 1e-6 > optimum.in_large_trees
 
 
 def test_the_rotations_of_chapter_9_are_the_best_by_cash_flows_and_that_of_chapter_12():
