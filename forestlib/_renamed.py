@@ -74,6 +74,7 @@ RENAMED = {
     "forestlib.fitting.one_species.valuation:outlook": "value_estimate",
     "forestlib.mixed.constraints:Limit": "Constraint",
     "forestlib.mixed.constraints:Limits": "Constraints",
+    "forestlib.mixed.problem:CuttingProblem.limits": "constraints",
     "forestlib.mixed.problem:Run": "Trajectory",
     "forestlib.mixed.rotation:Felling": "ClearFelling",
     "forestlib.mixed.rotation:Planting": "forestlib.plan.regimes:BareLand",

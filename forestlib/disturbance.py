@@ -138,10 +138,10 @@ def _inertia(a: Floats, rate: float, start: Floats) -> float:
     leaders = [group for group in groups if analyse(a[np.ix_(group, group)]).growth_rate >= rate * (1 - TIE)]
     total = 0.0
     for leader in leaders:
-        rivals = np.setdiff1d(np.concatenate(leaders), leader)
-        if np.isin(reached(csr_array(a.T > 0), leader), rivals).any():
+        other_leaders = np.setdiff1d(np.concatenate(leaders), leader)
+        if np.isin(reached(csr_array(a.T > 0), leader), other_leaders).any():
             return np.inf
-        kept = np.setdiff1d(np.arange(len(a)), rivals)
+        kept = np.setdiff1d(np.arange(len(a)), other_leaders)
         sensitivity = analyse(a[np.ix_(kept, kept)]).sensitivity  # z·wᵀ / (z·w)
         assert sensitivity is not None
         total += float((start[kept] @ sensitivity).sum())

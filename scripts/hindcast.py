@@ -2,7 +2,7 @@
 
     python scripts/hindcast.py FILE PLOT_AREA [options]
 
-Without an option it prints the hindcast, what the model does far from its data, and what the fit costs.
+Without an option it prints the cross-validation, the long hindcast, how the model extrapolates, and the fit's time.
 """
 
 import argparse
@@ -50,9 +50,11 @@ def seconds(work):
 
 def overview(forest, by):
     fit = forest.fit(forest.trees)
-    model, check = fit.model, fit.validate(by)
+    model, validation = fit.model, fit.validate(by)
     print(
-        f"{check}\n{check.scores.round(3).to_string()}" if check else "The trees are too few for a hindcast."
+        f"{validation}\n{validation.scores.round(3).to_string()}"
+        if validation
+        else "The trees are too few for a cross-validation."
     )
     print(fit.long_hindcast or "No plot has two intervals, so there is no long hindcast.")
     uncut = model.basal_area(model.project(fit.present, 300))
@@ -61,21 +63,20 @@ def overview(forest, by):
     print(f"Thinned evenly to half, it grows {half / whole:.2f} times as much basal area.")
     plain = seconds(lambda: fl.estimate_stand(fl.read_trees(forest.file), forest.plot_area, recruitment=200))
     ratio = seconds(lambda: forest.fit(fl.read_trees(forest.file)).validation) / plain
-    print(f"Reading, fitting and the hindcast take {ratio:.1f} times as long as reading and estimate_stand.")
+    print(f"Reading, fitting and validating take {ratio:.1f} times as long as reading and estimate_stand.")
 
 
 def windows(forest, spans):
     fit = forest.fit(forest.trees)
     for first, last in spans:
-        check = fit.hindcast_from(last, first)
+        test = fit.hindcast_from(last, first)
         found = (
-            check
-            and f"{check.ratio:.2f} over {check.years:.0f} years; a plot's error is {check.plot_error:.0%}"
+            test and f"{test.ratio:.2f} over {test.years:.0f} years; a plot's error is {test.plot_error:.0%}"
         )
-        print(f"Fitted to {first:g}–{last:g}, growth predicted over seen: {found or 'too few trees'}.")
+        print(f"Fitted to {first:g}–{last:g}, growth predicted over observed: {found or 'too few trees'}.")
 
 
-def ranges(forest, years, sets):
+def intervals(forest, years, sets):
     number, rows = pd.factorize(forest.trees.get("plot", 0 * forest.year), sort=True)[0], []
     for year in years:
         for part in np.array_split(np.arange(number.max() + 1), sets):
@@ -83,11 +84,12 @@ def ranges(forest, years, sets):
             low, expected, high = forest.fit(forest.trees[(forest.year <= year) & plots]).growth_range(10)
             seen, first = forest.interval(year, plots)
             gain = seen.weight * np.pi / 4e4 * seen.change * (2 * seen.size + seen.change) / seen.years
-            grew = gain[first & seen.measured].sum() / seen.surveys.plots
-            rows.append([year, low, expected, high, grew, high / low, low <= grew <= high])
-    table = pd.DataFrame(rows, columns=["year", "low", "expected", "high", "grew", "width", "held"])
+            observed = gain[first & seen.measured].sum() / seen.surveys.plots
+            rows.append([year, low, expected, high, observed, high / low, low <= observed <= high])
+    table = pd.DataFrame(rows, columns=["year", "low", "expected", "high", "observed", "width", "covered"])
     print(table.round(2).to_string(index=False))
-    print(f"{table['held'].sum()} of {len(table)} held; the median width is {table['width'].median():.2f}.")
+    print(f"{table['covered'].sum()} of {len(table)} intervals covered the observed growth.")
+    print(f"Their median width is {table['width'].median():.2f}.")
 
 
 def cruises(forest, file, counts):
@@ -139,7 +141,7 @@ def main():
         type=float,
         nargs="+",
         metavar="YEAR",
-        help="test growth_range on fits that end in these years",
+        help="test the prediction interval of growth_range on fits that end in these years",
     )
     add("--sets", type=int, default=1, help="for --ranges, split the plots into so many forests")
     add(
@@ -159,7 +161,7 @@ def main():
     if given.window:
         windows(forest, given.window)
     if given.ranges:
-        ranges(forest, given.ranges, given.sets)
+        intervals(forest, given.ranges, given.sets)
     if given.cruise:
         cruises(forest, given.cruise, given.cores)
     if not (given.window or given.ranges or given.cruise):

@@ -29,12 +29,10 @@ from forestlib.survey.surveys import link_surveys
 ROUNDS = 8
 FEWEST_EVENTS = 10  # a forest with fewer deaths or recruits on record says nothing of them
 HALF_KNOWN = {"increment": 10, "mortality": 3}  # with so many increments or deaths, a species is half known
-DEPTH = {
-    "increment": 3,
-    "mortality": 1,
-}  # deaths differ by kind alone: those of a species are often a local pest's
+# Mortality differs by kind alone, since that of one species is often a local pest's.
+DEPTH = {"increment": 3, "mortality": 1}
 RIDGE = 2  # a kind, genus or species has its level from as many imagined average species as well
-# Round figures to start from. The slopes on crowding are near those of Bollandsås et al. (2008). That of growth on
+# Round figures to start from. The slopes on competition are near those of Bollandsås et al. (2008). That of growth on
 # d stays as it is here: forests of small trees would set it so that large ones stop growing. So do those of
 # mortality on bal and ba. No fit may make them negative, so refitting them would only ever raise them.
 START = {
@@ -54,7 +52,7 @@ def read(argument):
     )
 
 
-def learn(table, seen):
+def posterior_of(table, seen):
     source = replace(from_typical(Typical(table), seen, {}), held=("d",), held_mortality=("bal", "ba"))
     return Estimator(seen, source, len(seen.names), ())(np.ones(len(seen.size), dtype=bool))
 
@@ -112,7 +110,7 @@ def ingrowth_at_reference(seen):
 def fit_table(forests):
     rows = {name: pd.Series(terms, dtype=float) for name, terms in START.items()}
     for _ in range(ROUNDS):
-        fits = [learn(pd.concat(rows), seen) for seen in forests]
+        fits = [posterior_of(pd.concat(rows), seen) for seen in forests]
         dying = [each for each in fits if each.data.died.sum() >= FEWEST_EVENTS]
         seeding = [ingrowth_change(each) for each in fits if each.data.new.sum() >= FEWEST_EVENTS]
         rows["increment"] = shifted(rows["increment"], "increment", fits)

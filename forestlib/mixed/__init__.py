@@ -1,4 +1,4 @@
-"""Several species that crowd each other: their growth, their timber and their best cuts."""
+"""Several species that compete: their growth, their timber, their prescriptions and their optimal cuts."""
 
 from forestlib.mixed.constraints import Constraint
 from forestlib.mixed.cutting import optimal_cutting, solve

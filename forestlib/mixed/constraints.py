@@ -46,23 +46,34 @@ def spread(name: str, values: Floats, shape: tuple[int, ...], axes: str) -> Floa
 
 
 class Constraints:
-    """Several constraints as arrays. Stands are flat here, and results have the shape (cut, limit)."""
+    """Several constraints as arrays. Stands are flat here, and results have the shape (cut, constraint)."""
 
-    def __init__(self, limits: Sequence[Constraint], cuts: int, shape: tuple[int, int]) -> None:
-        self._given = tuple(limits)
-        self.names = [limit.name for limit in limits]
-        kinds = np.array([checks.choice("kind of limit", limit.kind, KINDS) for limit in limits], dtype=str)
+    def __init__(self, constraints: Sequence[Constraint], cuts: int, shape: tuple[int, int]) -> None:
+        self._given = tuple(constraints)
+        self.names = [constraint.name for constraint in constraints]
+        kinds = np.array(
+            [checks.choice("kind of constraint", each.kind, KINDS) for each in constraints],
+            dtype=str,
+        )
         self.before, self.after, self.cut, self.share = (kinds == kind for kind in KINDS)
-        self.weights, self.least = np.zeros((shape[0] * shape[1], len(limits))), np.zeros((cuts, len(limits)))
+        self.weights, self.least = (
+            np.zeros((shape[0] * shape[1], len(constraints))),
+            np.zeros((cuts, len(constraints))),
+        )
         self.of = np.zeros(self.weights.shape)
-        for i, limit in enumerate(limits):
-            name = f"the weights of {limit.name}"
-            weights = spread(name, checks.non_negative(name, limit.weights), shape, "species and class")
+        for i, constraint in enumerate(constraints):
+            name = f"the weights of {constraint.name}"
+            weights = spread(name, checks.non_negative(name, constraint.weights), shape, "species and class")
             self.of[:, i] = spread(
-                name, checks.non_negative(name, limit.of), shape, "species and class"
+                name, checks.non_negative(name, constraint.of), shape, "species and class"
             ).ravel()
-            least = (checks.probability if self.share[i] else checks.non_negative)(limit.name, limit.least)
-            self.weights[:, i], self.least[:, i] = weights.ravel(), spread(limit.name, least, (cuts,), "cut")
+            least = (checks.probability if self.share[i] else checks.non_negative)(
+                constraint.name, constraint.least
+            )
+            self.weights[:, i], self.least[:, i] = (
+                weights.ravel(),
+                spread(constraint.name, least, (cuts,), "cut"),
+            )
         self.relative = self.of.any(axis=0)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -74,28 +85,28 @@ class Constraints:
         """The constraints with other lower bounds, which have the shape (cut, constraint)."""
         return [replace(each, least=bounds) for each, bounds in zip(self._given, least.T, strict=True)]
 
-    def floors(self, found: Floats) -> Floats:
-        """What must remain, where each cut finds the amounts `found`."""
+    def bounds(self, found: Floats) -> Floats:
+        """The lower bounds, where each cut finds the amounts `found`."""
         amounts = np.where(self.cut, np.minimum(self.least, found), self.least)
         return np.where(self.share, self.least * found, amounts)
 
     def slack(self, before: Floats, after: Floats) -> tuple[Floats, Floats]:
-        """How far the stands lie above each floor, and how the floor moves with what the cut finds.
+        """How far the stands lie above each bound, and how the bound moves with what the cut finds.
 
         `before` has one more stand than `after`: the one at the horizon.
         """
         found = before @ self.weights
         amounts = np.where(self.before, found[1:], after @ self.weights)
         moves = np.where(self.share, self.least, self.cut & (found[:-1] < self.least))
-        floors = self.floors(found[:-1])
+        bounds = self.bounds(found[:-1])
         if self.relative.any():
-            floors = np.where(self.relative, self.least * (after @ self.of), floors)
-        return amounts - floors, moves
+            bounds = np.where(self.relative, self.least * (after @ self.of), bounds)
+        return amounts - bounds, moves
 
     def restrain(self, cut: int, stand: Floats, harvest: Floats) -> Floats:
-        """The factor on each entry of `harvest` that keeps this one cut from crossing a floor."""
+        """The factor on each entry of `harvest` that keeps this one cut from breaking a constraint."""
         found, factor = stand @ self.weights, np.ones(len(stand))
-        room = np.maximum(found - self.floors(found)[cut], 0)
+        room = np.maximum(found - self.bounds(found)[cut], 0)
         for i in np.flatnonzero(~self.before & ~self.relative & (harvest @ self.weights > room))[::-1]:
             if (taken := (factor * harvest) @ self.weights[:, i]) > room[i]:
                 factor[self.weights[:, i] > 0] *= room[i] / taken * (1 - 1e-12)

@@ -40,7 +40,7 @@ def optimal_cutting(
 ) -> CuttingPlan:
     """The cuts of greatest present value, in years 0, `cycle`, … before `horizon`.
 
-    `stems` (per ha) and `prices` (of one stem) are by species and class. Nothing is limited or charged,
+    `stems` (per ha) and `prices` (of one stem) are by species and class. There is no constraint or cost,
     and the last stand has no value, unless it is asked for:
 
     - `fixed_cost`: per hectare, for each cut that takes anything. A cut that does not earn it is skipped.
@@ -53,14 +53,14 @@ def optimal_cutting(
     - `standing_values`: what a stem earns in each step that it stands, paid at the step's start.
     - `final_values`: what a stem is worth at the horizon.
     - `allowed`: false for each cut, species and class that must be left alone.
-    - `limits`: any other floors, as `Constraint`.
+    - `limits`: any other constraints, as `Constraint`.
 
     `min_stock` and the values of `min_species` may be lists, with one value a cut. If no plan is found that
-    keeps one of these two, it is eased to what the uncut stand holds, and the plan's `notes` say so.
+    keeps one of these two, it is relaxed to what the uncut stand holds, and the plan's `notes` say so.
 
-    The problem is not convex, so the search sets out from `starts` places: the shares `start` if they are
+    The problem is not convex, so a local search runs from `starts` points: the shares `start` if they are
     given, the best diameter limit, a light even cut, and then seeded random ones. The plan says whether they
-    agree, and is never worse than a diameter limit that keeps the limits. A search ends when a round gains
+    agree, and is never worse than a feasible diameter limit. A search ends when a round gains
     less than the share `tolerance`. A plan sells whatever it can before its horizon, so set that far beyond
     the years that you will read.
     """
@@ -104,10 +104,10 @@ def solve(
     merge: bool = True,
     limit_prices: Floats | None = None,
 ) -> CuttingPlan:
-    """The best plan for `problem`, whose limits it eases if it must; see `optimal_cutting`.
+    """The best plan for `problem`, whose constraints it relaxes if it must; see `optimal_cutting`.
 
     With `merge` it also tries fewer, heavier cuts, which may save more in fixed costs than they lose.
-    The `limit_prices` of a similar plan shorten the search.
+    The Lagrange multipliers of a similar plan, its `limit_prices`, shorten the search.
     """
     starts = checks.whole("starts", starts, 1, 100)
     search = LocalSearch(problem, checks.single("tolerance", checks.positive("tolerance", tolerance)))
@@ -119,15 +119,15 @@ def solve(
 
     values = problem.diameter_limits().sort_values(ascending=False)
     rule = search.repair(np.zeros(problem.shape))
-    for edge, unlimited in values.items():
+    for edge, unconstrained in values.items():
         rule = max(rule, search.repair(problem.above(edge), tries=1), key=_npv)
-        if rule.npv >= unlimited:
+        if rule.npv >= unconstrained:
             break
     plain = rule.shares if rule.shares.any() else problem.above(values.index[0])
     random = np.random.default_rng(0)
-    places: list[Floats | float] = [*given, plain, LIGHT]
-    places.extend(random.uniform(0, 0.6, (starts, *problem.shape)))
-    ends = [_maximise(search, place, limit_prices) for place in places[:starts]]
+    points: list[Floats | float] = [*given, plain, LIGHT]
+    points.extend(random.uniform(0, 0.6, (starts, *problem.shape)))
+    ends = [_maximise(search, point, limit_prices) for point in points[:starts]]
     best = max([*ends, rule, *map(search.repair, given)], key=_npv)
     if problem.fixed_cost:
         best = _skip_small_cuts(search, _merge_cuts(search, best) if merge else best)
@@ -136,11 +136,11 @@ def solve(
 
 
 def refine(
-    problem: CuttingProblem, start: Floats | float, limit_prices: Floats | None, tolerance: float
+    problem: CuttingProblem, start: Floats | float, multipliers: Floats | None, tolerance: float
 ) -> CuttingPlan:
-    """The best plan near `start`, by one climb. The uncut stand must keep the limits of `problem`."""
+    """The best plan near `start`, by one local search. The uncut stand must be feasible in `problem`."""
     search = LocalSearch(problem, tolerance)
-    best = max(_maximise(search, start, limit_prices), search.repair(np.zeros(problem.shape)), key=_npv)
+    best = max(_maximise(search, start, multipliers), search.repair(np.zeros(problem.shape)), key=_npv)
     return problem.plan(best.shares, best.multipliers)
 
 
@@ -153,49 +153,49 @@ def tidy(problem: CuttingProblem, plan: CuttingPlan) -> CuttingPlan:
 
 
 def sketch(problem: CuttingProblem, near: Solution | None, tolerance: float) -> Solution:
-    """`LocalSearch.estimate`, from the shares and limits' prices of a `near` problem with other dates, if any."""
+    """`LocalSearch.estimate`, from the shares and multipliers of a `near` problem with other dates, if any."""
     search = LocalSearch(problem, tolerance)
     if near is None:
         return search.estimate(LIGHT)
     nearest = abs(problem.years[:, None] - near.problem.years).argmin(axis=1)
-    prices = near.multipliers[nearest] * (problem.discount / near.problem.discount[nearest])[:, None]
-    return search.estimate(near.shares[nearest], prices)
+    multipliers = near.multipliers[nearest] * (problem.discount / near.problem.discount[nearest])[:, None]
+    return search.estimate(near.shares[nearest], multipliers)
 
 
 def _npv(found: Solution) -> float:
     return found.npv
 
 
-def _maximise(search: LocalSearch, start: Floats | float, limit_prices: Floats | None) -> Solution:
-    found = search.maximise(start, search.problem.allowed, limit_prices)
+def _maximise(search: LocalSearch, start: Floats | float, multipliers: Floats | None) -> Solution:
+    found = search.maximise(start, search.problem.allowed, multipliers)
     return _skip_small_cuts(search, found) if search.problem.fixed_cost else found
 
 
 def _feasible(search: LocalSearch, given: list[Floats]) -> tuple[LocalSearch, list[Floats], list[str]]:
-    """Where the uncut stand misses a floor, find cuts that keep it, or else ease it to the uncut stand."""
+    """Where the uncut stand breaks a constraint, find cuts that keep it, or else relax it to the uncut stand."""
     notes = []
 
-    def ease(where: NDArray[np.bool_]) -> LocalSearch:
-        problem, limits = search.problem, search.problem.limits
+    def relax(where: NDArray[np.bool_]) -> LocalSearch:
+        problem, constraints = search.problem, search.problem.constraints
         short = where & (search.uncut_slack < 0)
         for i in np.flatnonzero(short.any(axis=0)):
             years = [f"{year:g}" for year in problem.years[short[:, i]]]
             cuts = "cuts" if len(years) > 1 else "cut"
             notes.append(
-                f"No plan was found that keeps {limits.names[i]} for the {cuts} of year {listing(years, 4)}. "
-                "There it is eased to what the uncut stand holds."
+                f"No plan was found that keeps {constraints.names[i]} for the {cuts} of year {listing(years, 4)}. "
+                "There it is relaxed to what the uncut stand holds."
             )
-        uncut = np.maximum(limits.least + search.uncut_slack, 0)
-        eased = limits.with_bounds(np.where(short, uncut * (1 - 1e-9), limits.least))
-        return LocalSearch(problem.replace(limits=eased), search.tolerance)
+        uncut = np.maximum(constraints.least + search.uncut_slack, 0)
+        relaxed = constraints.with_bounds(np.where(short, uncut * (1 - 1e-9), constraints.least))
+        return LocalSearch(problem.replace(limits=relaxed), search.tolerance)
 
     # No cut adds trees on its own day.
-    search = ease((search.problem.years == 0)[:, None] & search.problem.limits.after)
+    search = relax((search.problem.years == 0)[:, None] & search.problem.constraints.after)
     if (search.uncut_slack < 0).any():
         found = search.maximise(given[0] if given else LIGHT, search.problem.allowed)
         if np.isfinite(found.npv):
             return search, [found.shares], notes
-        search = ease(np.ones(search.uncut_slack.shape, dtype=bool))
+        search = relax(np.ones(search.uncut_slack.shape, dtype=bool))
     return search, given, notes
 
 
@@ -221,7 +221,7 @@ def _skip_small_cuts(search: LocalSearch, found: Solution) -> Solution:
         for cut in range(1, len(small)):
             small[cut] &= not small[cut - 1]
         fewer = _only(search, found, made & ~small)
-        if not np.isfinite(fewer.npv):  # a limit needs these cuts
+        if not np.isfinite(fewer.npv):  # a constraint needs these cuts
             return found
         found = fewer
 

@@ -169,7 +169,7 @@ class MixedModel(Result):
         return (self.check(stems) @ self.classes.basal_areas).sum(axis=-1)
 
     def gross_growth(self, stems: ArrayLike) -> Floats:
-        """The basal area that the standing trees add in a year, before deaths and ingrowth (m²/ha)."""
+        """The basal area that the standing trees add in a year, before mortality and ingrowth (m²/ha)."""
         moving = self.check(stems) * self.rates(stems).up
         return (moving[..., :-1] @ np.diff(self.classes.basal_areas)).sum(axis=-1) / self.step
 
@@ -184,7 +184,7 @@ class MixedModel(Result):
         )
 
     def scaled(self, growth: float = 1, deaths: float = 1, ingrowth: Floats | float = 1) -> Self:
-        """The model with its rates multiplied; for `deaths`, it is the hazard or the odds that is."""
+        """The model with its rates multiplied. `deaths` multiplies the hazard or the odds of mortality."""
         for name, factor in ("growth", growth), ("deaths", deaths), ("ingrowth", ingrowth):
             checks.non_negative(name, factor)
         increment, mortality = self.increment.times(growth), self.mortality.times(deaths)

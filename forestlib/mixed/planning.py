@@ -105,17 +105,17 @@ class Planner:
         step, last = self.model.step, len(self.uncut) - 1
         second = round((timing.wait or timing.cycle) / step)
         dates = np.append(0, np.arange(second, last, round(timing.cycle / step)))
-        limits = [
+        constraints = [
             Constraint("max_cut", "share", self.areas, 1 - self.max_cut),
             Constraint("min_basal_area", "cut", self.areas, self.min_basal_area),
         ]
         if goal == "sustain":
-            limits += self._stock_constraints([*dates[1:], last])
+            constraints += self._stock_constraints([*dates[1:], last])
             areas = (self.uncut * self.areas).sum(axis=2)
             for which in self.valuable:
                 shares = areas[:, which].sum(axis=1) / np.maximum(areas.sum(axis=1), 1e-300)
                 least = self.keep_share * np.minimum(shares, shares[0])[dates] * JUST_UNDER
-                limits.append(
+                constraints.append(
                     Constraint("keep_share", "after", self.areas * which[:, None], least, self.areas)
                 )
             areas = np.minimum(areas, areas[0]) * JUST_UNDER
@@ -125,7 +125,7 @@ class Planner:
             ):
                 for i in np.flatnonzero(which & (share > 0)):
                     own = self.areas * (np.arange(len(self.areas)) == i)[:, None]
-                    limits.append(Constraint(name, "after", own, share * areas[dates, i]))
+                    constraints.append(Constraint(name, "after", own, share * areas[dates, i]))
         due = (dates > 0) | (timing.wait == 0)
         return CuttingProblem(
             self.model,
@@ -138,7 +138,7 @@ class Planner:
             fixed_cost=self.fixed_cost,
             retain=self.retain if goal and "retain" not in without else 0,
             allowed=due[:, None, None] & self.saleable,
-            limits=[limit for limit in limits if goal and limit.name not in without],
+            limits=[each for each in constraints if goal and each.name not in without],
             most=self.most if goal == "sustain" and "keep_large" not in without else 1.0,
             price_levels=self.price_levels(dates),
         )
@@ -231,7 +231,7 @@ class Planner:
     def best(
         self, goal: str, cycles: Sequence[float] = CYCLES
     ) -> tuple[Timing, CuttingPlan, dict[float, float]]:
-        """As `best_timing`, with the plan checked from a second start and made fit to hand over."""
+        """As `best_timing`, with the plan checked from a second start and rid of negligible cuts."""
         timing, first, values = self.best_timing(goal, cycles, FINE)
         ends = first, self.plan(goal, timing)
         plan = tidy(self.problem(goal, timing), max(ends, key=lambda end: end.npv))
@@ -241,11 +241,11 @@ class Planner:
     def limit_costs(self, goal: str, timing: Timing, plan: CuttingPlan) -> dict[str, float]:
         """What the plan would gain without each constraint, while the others hold."""
         problem = self.problem(goal, timing)
-        names = np.array(problem.limits.names)
-        costs = dict.fromkeys([*problem.limits.names, "retain"], 0.0)
+        names = np.array(problem.constraints.names)
+        costs = dict.fromkeys([*problem.constraints.names, "retain"], 0.0)
         # Lifting a bound gains at most its multiplier times the amount that it counts, so a cheap one needs no search.
-        floors = plan.stems.reshape(len(plan.years), -1) @ problem.limits.weights
-        most = (plan.limit_prices * floors).sum(axis=0)
+        amounts = plan.stems.reshape(len(plan.years), -1) @ problem.constraints.weights
+        most = (plan.limit_prices * amounts).sum(axis=0)
         binding = {name for name in costs if most[names == name].sum() > NOISE * plan.npv}
         bounds = {"retain": self.retain > 0, "keep_large": problem.most.min() < 1}
         binding |= {name for name, holds in bounds.items() if holds}

@@ -37,9 +37,9 @@ class CuttingPlan(Result):
     npv: float
     """The present value of the incomes, and of any values given to standing trees and the last stand."""
     shadow_prices: Floats
-    """What one more tree left standing adds to the plan, in money of that cut's year. Limits count in it."""
+    """What one more tree left standing adds to the plan, in money of that cut's year. It includes the constraints."""
     limit_prices: Floats
-    """The present value of easing each limit by one unit at each cut: (cut, limit)."""
+    """The Lagrange multipliers: the present value of relaxing each constraint by one unit, by (cut, constraint)."""
     start_values: tuple[float, ...] = ()
     """The value that the search reached from each start."""
     notes: tuple[str, ...] = ()
@@ -98,11 +98,15 @@ class Trajectory:
         return self.before[:-1] - self.after
 
 
+def _copied(value: Any) -> Any:
+    return value.copy() if isinstance(value, np.ndarray) else value
+
+
 class CuttingProblem:
-    """A stand, its prices and its limits: all that gives a series of cuts a value.
+    """A stand, its prices and its constraints: an optimal control problem, whose controls are a series of cuts.
 
     A series is given as `shares`: for each cut, species and class, the share that is felled. The arguments
-    are those of `optimal_cutting`, and three more. `delay` is the years from today to the second cut, if that is
+    are those of `optimal_cutting`, and four more. `delay` is the years from today to the second cut, if that is
     not a `cycle`. `settled` are shares that are felled whatever is chosen; they belong where no cut is `allowed`.
     `most` is the largest share of each species and class that a search may fell at one cut. `price_levels` multiply
     the prices at each cut, as where trees grow taller.
@@ -130,8 +134,8 @@ class CuttingProblem:
         most: ArrayLike = 1.0,
         price_levels: ArrayLike = 1.0,
     ) -> None:
-        self._arguments = {name: value for name, value in locals().items() if name != "self"}
-        self.model, self.stems = model, model.check(stems)
+        self._arguments = {name: _copied(value) for name, value in locals().items() if name != "self"}
+        self.model, self.stems = model, model.check(stems).copy()
         if self.stems.ndim > 2:
             raise InputError(f"stems has shape {self.stems.shape}, but a plan is for one stand. Give one.")
         self.interest = checks.single("interest", checks.interest("interest", interest))
@@ -146,7 +150,7 @@ class CuttingProblem:
         self.retain = checks.single("retain", checks.non_negative("retain", retain))
 
         def each(name: str, values: ArrayLike, shape: tuple[int, ...], first: str = "") -> Floats:
-            return spread(name, checks.finite(name, values), shape, f"{first}species and class")
+            return spread(name, checks.finite(name, values).copy(), shape, f"{first}species and class")
 
         self.prices = each("prices", prices, model.shape)
         levels = spread(
@@ -156,7 +160,7 @@ class CuttingProblem:
         self.allowed: NDArray[np.bool_] = each("allowed", allowed, self.shape, "cut, ") > 0
         self.settled = each("settled", settled, self.shape, "cut, ").copy()
         self.most = each("most", most, model.shape).copy()
-        self.limits = Constraints(limits, len(self.years), model.shape)
+        self.constraints = Constraints(limits, len(self.years), model.shape)
         factors = (1 + self.interest) ** -(model.step * np.arange(self.steps + 1.0))
         self.discount = factors[self.cut_steps]
         standing = each("standing_values", standing_values, (self.steps, *model.shape), "step, ")
@@ -167,9 +171,8 @@ class CuttingProblem:
         self._higher = np.tri(model.classes.count, k=-1)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(
-            {"cut_prices": state["prices"]} | state
-        )  # a checkpoint of an earlier release has none
+        # A checkpoint of an earlier release has no `cut_prices`.
+        vars(self).update({"cut_prices": state["prices"]} | state)
 
     def replace(self, **changes: Any) -> "CuttingProblem":
         """The problem that these other arguments give."""
@@ -183,7 +186,7 @@ class CuttingProblem:
     def run(self, shares: Floats, restrain: bool = False) -> Trajectory:
         """Follow the stand through `shares`, of shape (cut, ..., species, class).
 
-        With `restrain`, a cut that would cross a limit is made smaller.
+        With `restrain`, a cut that would break a constraint is made smaller.
         """
         forward, shares = self.model.dynamics.forward, shares.copy() if restrain else shares
         stand = np.broadcast_to(self.stems, shares.shape[1:])
@@ -194,7 +197,7 @@ class CuttingProblem:
                     before.append(stand)
                     free = stand * self.free(stand) if self.retain else stand
                     if restrain:
-                        factor = self.limits.restrain(cut, stand.ravel(), (free * shares[cut]).ravel())
+                        factor = self.constraints.restrain(cut, stand.ravel(), (free * shares[cut]).ravel())
                         shares[cut] *= factor.reshape(stand.shape)
                     stand = stand - free * (shares[cut] + self.settled[cut])
                 path.append(stand)
@@ -203,7 +206,7 @@ class CuttingProblem:
         return Trajectory(shares, np.array([*before, stand]), whole[self.cut_steps], whole)
 
     def worth(self, run: Trajectory) -> Floats:
-        """The present value of `run`, before fixed costs."""
+        """The present value of `run` before fixed costs: the smooth part of the objective function."""
         felled = np.einsum("t...sk,tsk->...", run.harvest, self.felling)
         return felled + np.einsum("t...sk,tsk->...", run.path, self.holding)
 
@@ -215,35 +218,38 @@ class CuttingProblem:
     def slack(self, run: Trajectory) -> tuple[Floats, Floats]:
         """`Constraints.slack` for the stands of `run`."""
         before, after = run.before.reshape(len(run.before), -1), run.after.reshape(len(run.after), -1)
-        return self.limits.slack(before, after)
+        return self.constraints.slack(before, after)
 
     def adjoint(self, run: Trajectory, multipliers: Floats | None = None) -> tuple[Floats, Floats]:
         """The gradient of `worth` in the shares, and the present value of a tree left at each cut.
 
-        One pass from the horizon back to today carries the value of a standing tree through each step and
-        cut, at about the cost of one simulation. With `multipliers`, of shape (cut, limit), the slack of
-        each limit is worth that much too.
+        One pass from the horizon back to today carries the costates, the values of one more tree,
+        through each step and cut, at about the cost of one simulation. With Lagrange `multipliers`, of shape
+        (cut, constraint), it is the gradient of the Lagrangian.
         """
-        limits, found, left = self.limits, np.zeros(run.before.shape), np.zeros(self.shape)
+        constraints = self.constraints
+        # The derivatives of the constraints' term in the stand before each cut, and in the residual stand.
+        of_before, left = np.zeros(run.before.shape), np.zeros(self.shape)
         if multipliers is not None and multipliers.size:
-            found[1:] = ((multipliers * limits.before) @ limits.weights.T).reshape(self.shape)
-            found[:-1] -= ((multipliers * self.slack(run)[1]) @ limits.weights.T).reshape(self.shape)
-            left += ((multipliers * ~limits.before) @ limits.weights.T).reshape(self.shape)
-            if limits.relative.any():
-                left -= ((multipliers * limits.least) @ limits.of.T).reshape(self.shape)
+            of_before[1:] = ((multipliers * constraints.before) @ constraints.weights.T).reshape(self.shape)
+            of_before[:-1] -= ((multipliers * self.slack(run)[1]) @ constraints.weights.T).reshape(self.shape)
+            left += ((multipliers * ~constraints.before) @ constraints.weights.T).reshape(self.shape)
+            if constraints.relative.any():
+                left -= ((multipliers * constraints.least) @ constraints.of.T).reshape(self.shape)
         with np.errstate(over="ignore"):
             earlier = self.model.dynamics.backward(run.path[:-1])
             free = self.free(run.before[:-1]) if self.retain else np.ones((len(left), 1, 1))
         shares = run.shares + self.settled
-        taken, values = shares * free, self.holding[-1] + found[-1]
+        taken = shares * free
+        costates = self.holding[-1] + of_before[-1]
         for step in range(self.steps - 1, -1, -1):
-            values = earlier(step, values) + self.holding[step]
+            costates = earlier(step, costates) + self.holding[step]
             if (cut := self._cut_at.get(step)) is not None:
-                left[cut] += values
+                left[cut] += costates
                 margin = self.felling[cut] - left[cut]
-                values = left[cut] + taken[cut] * margin + found[cut]
+                costates = left[cut] + taken[cut] * margin + of_before[cut]
                 if self.retain:
-                    values += self._released(run.before[cut], shares[cut] * margin, free[cut, 0])
+                    costates += self._released(run.before[cut], shares[cut] * margin, free[cut, 0])
         return run.before[:-1] * free * (self.felling - left), left
 
     @staticmethod
@@ -261,7 +267,7 @@ class CuttingProblem:
         return shares * self.allowed
 
     def value(self, shares: ArrayLike) -> float:
-        """The present value of cutting `shares`, whether or not that keeps the limits."""
+        """The present value of cutting `shares`, whether or not that keeps the constraints."""
         return float(self.npv(self.run(self.check(shares))))
 
     def gradient(self, shares: ArrayLike) -> Floats:
@@ -269,9 +275,9 @@ class CuttingProblem:
         return self.adjoint(self.run(self.check(shares)))[0] * self.allowed
 
     def plan(self, shares: ArrayLike, multipliers: Floats | None = None) -> CuttingPlan:
-        """The plan that cuts `shares`, whether or not that keeps the limits."""
+        """The plan that cuts `shares`, whether or not that keeps the constraints."""
         run = self.run(self.check(shares))
-        multipliers = np.zeros(self.limits.least.shape) if multipliers is None else multipliers
+        multipliers = np.zeros(self.constraints.least.shape) if multipliers is None else multipliers
         harvest = run.harvest
         income = (harvest * self.cut_prices).sum(axis=(1, 2)) - self.fixed_cost * harvest.any(axis=(1, 2))
         shadow = self.adjoint(run, multipliers)[1] / np.maximum(self.discount, 1e-300)[:, None, None]
@@ -287,7 +293,7 @@ class CuttingProblem:
     def diameter_limits(self) -> pd.Series:
         """The value of felling every tree above one diameter at every cut, for each class edge (cm).
 
-        It retains the largest trees if the problem does, but heeds no other limit.
+        It retains the largest trees if the problem does, but keeps no other constraint.
         """
         edges = self.model.classes.edges
         shares = np.stack([self.above(edge) for edge in edges], axis=1)

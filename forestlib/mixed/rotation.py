@@ -37,7 +37,7 @@ def felling_problem(planner: Planner, cycle: float, year: float) -> CuttingProbl
     second = last % every or every
     dates = np.append(0, np.arange(second, last + 1, every))
     thinning = (dates < last) & ((dates == 0) | (dates >= every))
-    limits = [
+    constraints = [
         Constraint("max_cut", "share", planner.areas, thinning * (1 - planner.max_cut)),
         Constraint("min_basal_area", "cut", planner.areas, thinning * planner.min_basal_area),
     ]
@@ -52,7 +52,7 @@ def felling_problem(planner: Planner, cycle: float, year: float) -> CuttingProbl
         fixed_cost=planner.fixed_cost,
         retain=planner.retain,
         allowed=thinning[:, None, None] & planner.saleable,
-        limits=limits,
+        limits=constraints,
         settled=(dates == dates[-1])[:, None, None],
         price_levels=planner.price_levels(dates),
     )

@@ -78,7 +78,7 @@ class LocalSearch:
 
     def __init__(self, problem: CuttingProblem, tolerance: float) -> None:
         self.problem, self.tolerance = problem, tolerance
-        constraints = problem.limits
+        constraints = problem.constraints
         self.uncut = uncut = problem.run(np.zeros(problem.shape))
         self.uncut_slack = problem.slack(uncut)[0]
 
@@ -212,7 +212,7 @@ class LocalSearch:
         run: Trajectory | None = None,
     ) -> Solution:
         """`shares`, made smaller until they are feasible. Their `run` saves one simulation."""
-        problem, constraints = self.problem, self.problem.limits
+        problem, constraints = self.problem, self.problem.constraints
         multipliers = np.zeros(self.scales.shape) if multipliers is None else multipliers
         shares = np.minimum(shares, problem.most)
         run = run or (problem.run(shares) if shares.any() else self.uncut)

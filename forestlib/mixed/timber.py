@@ -82,8 +82,8 @@ def fit_volumes(
 ) -> VolumeCurve:
     """The curve for `trees`, which have `species` and `dbh_cm`, and may have `volume_m3` or `height_m`.
 
-    It is fitted to the volumes if there are any, else to the heights. The stand-in curve counts as a little
-    evidence, so that a few heights, or heights of one size, give a sound curve too.
+    It is fitted to the volumes if there are any, else to the heights. The stand-in curve is a weak
+    prior, so that a few heights, or heights of one size, give a sound curve too.
 
     A `form_factor` that is given holds for every tree. Without one it is `FORM_FACTOR`, less the wood above the
     merchantable `top` (cm), which is then 4 inches by default.

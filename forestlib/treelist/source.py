@@ -114,9 +114,9 @@ def _with_facts(table: Table) -> Table:
 
     columns = {}
     for label, value in table.facts:
-        for role, rivals in _FACTS.items():
+        for role, alternatives in _FACTS.items():
             stated = role == "year" or split_unit(label)[1] and not vocabulary.strange_unit(role, label)
-            if vocabulary.rank(role, label) == 0 and stated and not has((role, *rivals)):
+            if vocabulary.rank(role, label) == 0 and stated and not has((role, *alternatives)):
                 columns[label] = [value] * len(table.cells)
     return table.with_columns(columns)
 

@@ -66,7 +66,7 @@ def test_a_rank_is_the_share_of_thicker_trees_and_half_of_equal_ones():
     np.testing.assert_allclose(covariates_of(visit, size, stems, CLASSES).rank, expected, rtol=1e-3)
 
 
-def test_a_young_cohort_is_foretold_for_fifty_years():
+def test_a_young_cohort_is_predicted_for_fifty_years():
     trees = simulated.mixed_plots(COHORT, PLANTED, 4, 0.25, 14, (0.7, 1.3))
     fit = fl.fit_mixed(trees)
     check = fit.hindcast_from(2025)
@@ -84,19 +84,19 @@ def test_felling_the_largest_trees_does_not_raise_the_growth_in_volume():
     assert thinned < 1.02 * full and "weakened" in str(fit)
 
 
-def test_a_site_that_lasts_is_learnt_and_luck_is_not(plots):
+def test_a_persistent_plot_effect_is_kept_and_random_error_is_not(plots):
     good = plots["plot"].astype(int) % 2 == 0
-    lasting = fl.fit_mixed(faster(plots, np.where(good, 1.3, 0.7)))
-    lucky = fl.fit_mixed(faster(plots, np.where(good == (plots["year"] == 2020), 0.7, 1.3)))
+    persistent = fl.fit_mixed(faster(plots, np.where(good, 1.3, 0.7)))
+    alternating = fl.fit_mixed(faster(plots, np.where(good == (plots["year"] == 2020), 0.7, 1.3)))
     contrasts = []
-    for fit in lasting, lucky:
+    for fit in persistent, alternating:
         even, odd = (fit.model_for(range(first, 17, 2)).gross_growth(fit.present) for first in (2, 1))
         contrasts.append(even / odd)
     assert contrasts[0] == pytest.approx(1.3 / 0.7, rel=0.1) and contrasts[1] == pytest.approx(1, abs=0.1)
-    assert lasting.long_hindcast.plot_error < 0.15
+    assert persistent.long_hindcast.plot_error < 0.15
     last = plots[(plots["plot"] == "2") & (plots["year"] == 2025)]
-    own, unknown = (lasting.predict(rows)["increment"] for rows in (last, last.assign(plot="new")))
-    np.testing.assert_allclose(own / unknown, lasting.sites["2"])
+    own, unknown = (persistent.predict(rows)["increment"] for rows in (last, last.assign(plot="new")))
+    np.testing.assert_allclose(own / unknown, persistent.sites["2"])
 
 
 def test_a_poor_hindcast_is_told_and_widens_the_range(plots):
@@ -108,9 +108,9 @@ def test_a_poor_hindcast_is_told_and_widens_the_range(plots):
     assert stalled.prediction_error(10).growth > 2 * steady.prediction_error(10).growth
 
 
-@pytest.mark.parametrize("pace", [0.5, 1, 2.5])
-def test_cores_find_the_stands_growth_and_narrow_its_range(plots, pace):
-    trees = faster(plots, pace)
+@pytest.mark.parametrize("multiplier", [0.5, 1, 2.5])
+def test_cores_find_the_stands_growth_and_narrow_its_range(plots, multiplier):
+    trees = faster(plots, multiplier)
     low, expected, high = fl.fit_mixed(cruise(trees, 60)).growth_range(5)
     assert low < next_growth(trees, 2015) < high and expected == pytest.approx(
         next_growth(trees, 2015), rel=0.17
@@ -199,7 +199,8 @@ def test_over_a_thousand_species_are_fitted(plots):
 def test_the_typical_table_learns_the_level_of_its_forests(plots):
     script = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "typical_growth.py"))
     forests = [
-        Observations(link_surveys(faster(plots[plots["year"] < 2020], pace)), CLASSES) for pace in (1.5, 2.5)
+        Observations(link_surveys(faster(plots[plots["year"] < 2020], multiplier)), CLASSES)
+        for multiplier in (1.5, 2.5)
     ]
     table = script["fit_table"](forests)
     slow, fast = (script["score"](table, seen)["growth"] for seen in forests)

@@ -97,7 +97,7 @@ def test_predict_is_the_model_that_plans_use(fit):
         )
 
 
-def test_predict_crowds_a_tree_by_its_own_plot_and_year(plots, fit):
+def test_predict_takes_a_trees_competition_from_its_own_plot_and_year(plots, fit):
     shuffled = plots.sample(frac=1, random_state=0)
     one = (shuffled["plot"] == "3") & (shuffled["year"] == 2015)
     pd.testing.assert_frame_equal(fit.predict(shuffled)[one], fit.predict(shuffled[one]))
@@ -108,7 +108,7 @@ def test_predict_crowds_a_tree_by_its_own_plot_and_year(plots, fit):
 def test_two_plots_cannot_make_thinning_raise_growth(plots):
     for pair in itertools.pairwise(["6", "7", "8", "9"]):
         trees = plots[plots["plot"].isin(pair)].copy()
-        # The thinner plot is on a far better site, which a plain fit takes for an effect of crowding.
+        # The thinner plot is on a far better site, which a plain fit takes for an effect of competition.
         gain = (trees["plot"] == pair[0]) * (trees["year"] - 2010) * 0.4
         fitted = fl.fit_mixed(trees.assign(dbh_cm=trees["dbh_cm"] + gain), threshold=5)
         half, whole = fitted.model.gross_growth([fitted.present / 2, fitted.present])

@@ -79,7 +79,7 @@ def test_a_tree_is_cut_when_its_price_exceeds_its_shadow_price():
 
 
 @pytest.mark.parametrize(("least", "loose"), [(190, 2), (230, 0)])
-def test_every_limit_holds_at_once_and_all_but_one_bind(least, loose):
+def test_every_constraint_holds_at_once_and_all_but_one_bind(least, loose):
     plan = best(min_basal_area=15, max_cut=0.3, min_stock=least, volumes=VOLUMES, min_species={"pine": 1})
     before, after = MODEL.basal_area(plan.stems), MODEL.basal_area(plan.remaining)
     stock = (np.array([*plan.stems[1:], plan.final]) * VOLUMES).sum(axis=(1, 2))
@@ -96,21 +96,21 @@ def test_the_very_largest_trees_are_retained():
     assert plan.remaining[0, :, 6:].sum() == pytest.approx(5, abs=0.01)
 
 
-def test_a_thin_stand_is_left_until_it_passes_the_floor():
+def test_a_thin_stand_is_left_until_it_passes_the_lower_bound():
     plan = fl.optimal_cutting(MODEL, STAND / 10, PRICES, horizon=90, min_basal_area=14, starts=1)
     thin = MODEL.basal_area(plan.stems) < 14
     assert thin[:2].all() and not plan.harvest[thin].any() and plan.harvest.any()
     assert MODEL.basal_area(plan.remaining)[~thin].min() >= 14 - 1e-9
 
 
-def test_a_floor_out_of_reach_is_eased_with_a_note():
+def test_a_constraint_out_of_reach_is_relaxed_with_a_note():
     plan = best(min_stock=30, horizon=45)
     uncut = MODEL.basal_area(MODEL.project(STAND, 15)[-1])
     assert uncut < 30 and "min_stock" in plan.notes[0]
     assert MODEL.basal_area(plan.stems[1]) >= uncut * (1 - 1e-8)
 
 
-def test_a_floor_that_only_cutting_can_keep_is_kept():
+def test_a_constraint_that_only_cutting_can_keep_is_kept():
     assert MODEL.project(STAND, 135)[-1, 2] @ AREAS < 3
     plan = best(min_species={"birch": [0] * 9 + [3]}, horizon=150)
     assert not plan.notes and plan.remaining[-1, 2] @ AREAS >= 3 - 1e-9
@@ -158,10 +158,20 @@ def test_bad_input_is_named(options, message):
         best(**options)
 
 
+def test_a_problem_does_not_follow_later_changes_to_the_arrays_it_was_given():
+    stand, prices = STAND.copy(), bollandsas2008.example_prices()
+    problem = CuttingProblem(MODEL, stand, prices, horizon=45)
+    value = problem.value(0.2)
+    stand *= 2
+    prices *= 2
+    assert problem.value(0.2) == problem.replace().value(0.2) == value
+    assert (2 * problem.prices == prices).all()
+
+
 def test_solving_leaves_the_problem_as_it_was_built():
     model, stand = MODEL, STAND
     too_much = Constraint("stock", "before", model.classes.basal_areas, 500)
     problem = CuttingProblem(model, stand, bollandsas2008.example_prices(), horizon=45, limits=[too_much])
-    assert "eased" in solve(problem, starts=1, tolerance=1e-3).notes[0]
-    assert (problem.limits.least == 500).all()
+    assert "relaxed" in solve(problem, starts=1, tolerance=1e-3).notes[0]
+    assert (problem.constraints.least == 500).all()
     assert problem.replace(interest=0.05).value(0.2) < problem.value(0.2)

@@ -24,7 +24,7 @@ def test_an_unclear_mark_is_refused_and_the_reader_understands_it():
     assert fl.read_trees(trees)["removed"].tolist() == [False, True, False]
 
 
-def test_trees_that_are_not_removed_still_crowd_each_other():
+def test_trees_that_are_not_removed_still_compete():
     trees = mixed_plots(plots=2, surveys=1).drop(columns="removed", errors="ignore")
     fit = fl.fit_mixed(trees, growth_from="typical")
     pd.testing.assert_frame_equal(fit.predict(trees.assign(removed="no")), fit.predict(trees))

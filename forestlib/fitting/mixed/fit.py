@@ -36,7 +36,7 @@ FEWEST_TREES = 10  # measured twice, or cored
 
 @dataclass(frozen=True, eq=False)
 class MixedFit(Result):
-    """A model of growth, mortality and ingrowth, and the evidence for it."""
+    """A model of growth, mortality and ingrowth, and the data that it was fitted to."""
 
     model: MixedModel
     present: Floats
@@ -91,8 +91,8 @@ class MixedFit(Result):
     def hindcast_from(self, year: float, since: float = -np.inf) -> LongHindcast | None:
         """The growth after each plot's last survey up to `year`, predicted from the surveys `since` until then."""
         start = self.surveys.visits["year"].to_numpy()
-        ahead, learn = np.floor(start + self._seen.until) > year, np.floor(start) >= since
-        return long_hindcast(self._forecast, ahead, learn)
+        ahead, training = np.floor(start + self._seen.until) > year, np.floor(start) >= since
+        return long_hindcast(self._forecast, ahead, training)
 
     def model_for(self, plots: Iterable[object]) -> MixedModel:
         """The model on the site of the `plots` with these names. A plot that the fit did not see is average."""

@@ -23,7 +23,8 @@ def group_species(
     """The number of each species' group, and the groups' names.
 
     The `most` species of greatest basal area stay apart, as do those named in `apart` and any with 5% of
-    it. The rest form up to four groups of like `pace`, unless they are no more than that anyway.
+    it. The rest form up to four groups of similar `pace`, the logarithm of their increment, unless
+    they are no more than four anyway.
     """
     order = np.argsort(-areas, kind="stable")
     own = (np.argsort(order) < most) | (areas >= MAIN_SHARE * areas.sum()) | np.isin(names, list(apart))

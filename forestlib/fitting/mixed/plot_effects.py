@@ -1,4 +1,4 @@
-"""Each plot's random effect on growth: the lasting part of its residual, shrunk towards the forest's mean.
+"""Each plot's random effect on growth: the persistent part of its residual, shrunk towards the forest's mean.
 
 The model is equation (M.9) of the methods page. The effects are best linear unbiased predictors, averaged over the
 posterior of the two variance components on a grid.
@@ -13,7 +13,7 @@ from forestlib.checks import Floats
 from forestlib.fitting.mixed.glm import dispersion
 from forestlib.fitting.mixed.observations import USUAL_YEARS, Increments, Observations
 
-# Lognormal priors on two standard deviations of the logarithm of a plot's growth: that of its lasting effect, and
+# Lognormal priors on two standard deviations of the logarithm of a plot's growth: that of its random effect, and
 # that of one interval's residual. Each has a median and a geometric standard deviation. All four are judgements.
 PLOT_SD, PLOT_SD_FACTOR = 0.1, 2.7
 RESIDUAL_SD, RESIDUAL_SD_FACTOR = 0.12, 1.4

@@ -207,7 +207,7 @@ class Posterior:
         areas = by_visit_and_group(data.area)[starts]
         total = np.repeat(areas.sum(axis=1), count)
         columns = {"ba": total, "log_share": np.log1p(100 * areas.ravel() / np.maximum(total, 1e-9))}
-        # The evidence lies in the trees that were counted, not in the stems/ha that each stands for.
+        # The sample size is the trees that were counted, and not the stems/ha that each stands for.
         small = data.new if data.new.any() else data.size <= np.quantile(data.size, 0.1)
         expansion = max(float(data.weight[small].mean()), 1e-9)
         observed = by_visit_and_group(data.weight * data.new)[starts + 1].ravel() / expansion

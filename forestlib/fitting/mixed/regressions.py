@@ -1,8 +1,8 @@
-"""One way to learn growth, death and ingrowth: a prior rate, and evidence that updates it.
+"""A prior rate of increment, mortality or ingrowth, updated by data: equations (M.7) and (M.8) of the methods page.
 
-The evidence may move the rate's level, each species' own level, and the slopes on size and crowding. Each moves
-as far as the evidence outweighs the spread that is usual among forests, so ten cores set little more than the
-level, and ten thousand remeasured trees leave little of the prior. Crowding may never help a tree.
+The data may move the rate's level, each species' random effect, and the slopes on size and competition. Each is
+shrunk towards the prior, so ten cores set little more than the level, and ten thousand remeasured trees leave little
+of the prior. The slopes are bounded, so that competition never helps a tree.
 """
 
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from forestlib.fitting.mixed.glm import Prior, Term, fit_glm
 from forestlib.fitting.mixed.observations import Observations as Observations  # stored fits name it here
 from forestlib.mixed import Regression
 
-# How far each slope of a rate's logarithm may lie from the prior's, and the bounds of the slope itself.
+# The prior of each slope's departure from the typical one, and the bounds of the slope itself.
 SLOPES = {
     "increment": {
         "log_d": Prior(0, 0.15),
@@ -34,7 +34,7 @@ SLOPES = {
     },
     "recruitment": {"ba": Prior(0, 0.012, high=0), "log_share": Prior(0, 0.3, 0, 0.9)},
 }
-# Standard deviations of a rate's logarithm: among forests, species, and plots of like crowding.
+# Standard deviations of a rate's logarithm: among forests, species, and plots with the same competition.
 AMONG_FORESTS = {"increment": 0.5, "mortality": 0.7, "recruitment": 1.5}
 AMONG_SPECIES = {"increment": 0.3, "mortality": 0.7, "recruitment": 1.5}
 AMONG_PLOTS = {"increment": 0.2, "mortality": 0.4, "recruitment": 0.6}
@@ -48,7 +48,7 @@ class RateData:
     name: str
     observed: Floats
     expected: Floats
-    """By the prior; for deaths, the hazard."""
+    """By the prior; for mortality, the cumulative hazard."""
     columns: Mapping[str, Floats]
     species: Numbers
     plot: Numbers
@@ -81,20 +81,20 @@ def tree_columns(covariates: Covariates) -> dict[str, Floats]:
 
 
 def update(
-    prior: Regression, count: int, evidence: RateData, spread: float | None = None, held: tuple[str, ...] = ()
+    prior: Regression, count: int, data: RateData, spread: float | None = None, held: tuple[str, ...] = ()
 ) -> Fitted:
-    """The `prior` of `count` species after the `evidence`, but for the slopes that are `held`.
+    """The `prior` of `count` species after the `data`, but for the slopes that are `held`.
 
-    `spread` is that among species. Every plot has a level of its own, so the fit knows how few plots there are,
-    and takes a good site neither for a fast species nor for an effect of size. A prior with another link than
-    the logarithm, as Norway's, keeps its slopes.
+    `spread` is the standard deviation among species. Every plot has a random intercept, so a good site is taken
+    neither for a fast species nor for an effect of size. A prior with a linear or a logit link, as Norway's,
+    keeps its slopes.
     """
-    name, species = evidence.name, evidence.species
+    name, species = data.name, data.species
     if not len(species):
         return Fitted(prior, prior)
     spread, every = spread or AMONG_SPECIES[name], np.arange(count)
     free = [term for term in SLOPES[name] if term not in held and prior.link in ("log", "hazard")]
-    centres = {term: evidence.columns[term].mean() for term in free}
+    centres = {term: data.columns[term].mean() for term in free}
     terms = {
         "constant": Term(1.0, Prior(0, AMONG_FORESTS[name])),
         "own": Term(1.0, Prior(0, spread), species, count),
@@ -102,18 +102,18 @@ def update(
     for term in free:
         usual, now = SLOPES[name][term], prior.of(term, every)
         room = min(usual.low - now.min(), 0), max(usual.high - now.max(), 0)
-        terms[term] = Term(evidence.columns[term] - centres[term], Prior(0, usual.spread, *room))
+        terms[term] = Term(data.columns[term] - centres[term], Prior(0, usual.spread, *room))
     if "log_d" in terms:
         own_slope = Prior(0, SIZE_AMONG_SPECIES * spread)
         terms["own_slope"] = Term(terms["log_d"].values, own_slope, species, count)
     values, errors = fit_glm(
-        evidence.observed,
-        np.log(evidence.expected),
+        data.observed,
+        np.log(data.expected),
         list(terms.values()),
         name == "mortality",
-        evidence.plot,
+        data.plot,
         AMONG_PLOTS[name],
-        evidence.design_effect,
+        data.design_effect,
     )
     found = dict(zip(terms, values, strict=True))
     slopes = {term: np.full(count, found[term]) for term in free}
@@ -125,7 +125,7 @@ def update(
 
 
 def spread_among_species(fitted: Fitted) -> float:
-    """The spread of growth among species that makes the data most likely, near the usual one if they are few."""
+    """The empirical Bayes estimate of the standard deviation of growth among species."""
     usual = AMONG_SPECIES["increment"]
     if not fitted.errors:
         return usual
@@ -140,7 +140,7 @@ def spread_among_species(fitted: Fitted) -> float:
 def calibration_factor(name: str, observed: Floats, expected: Floats, moved: float, spread: float) -> float:
     """The factor that makes the totals agree, so that they are the forest's and not its median plot's.
 
-    The rate has `moved` from the prior by that factor already; `spread` says how far it may.
+    The rate has `moved` from the prior by that factor already; `spread` is the prior's standard deviation.
     """
     term = Term(1.0, Prior(-np.log(moved), spread))
     return float(np.exp(fit_glm(observed, np.log(expected), [term], name == "mortality")[0][0][0]))

@@ -22,15 +22,15 @@ EFFECTS = {
 
 def basis(posterior: Posterior, prior: str, stated: bool) -> str:
     """Where growth comes from. `prior` names the source, and `stated` says that an increment was given."""
-    seen, evidence = posterior.data, []
+    seen, sources = posterior.data, []
     if taped := int(seen.measured.sum()):
-        evidence.append(f"{counted(taped, 'change')} in diameter on {counted(seen.surveys.plots, 'plot')}")
+        sources.append(f"{counted(taped, 'change')} in diameter on {counted(seen.surveys.plots, 'plot')}")
     if cores := int(seen.increments.cored.sum()):
-        evidence.append(f"the past growth of {counted(cores, 'tree')}")
+        sources.append(f"the past growth of {counted(cores, 'tree')}")
     if stated:
-        evidence.append("the increment that was given")
+        sources.append("the increment that was given")
     return f"Growth starts from {prior}" + (
-        f", and was updated by {listing(evidence)}." if evidence else " alone."
+        f", and was updated by {listing(sources)}." if sources else " alone."
     )
 
 

@@ -1,4 +1,4 @@
-"""How well a fit predicts plots or years that it did not see."""
+"""Validation: how well a fit predicts the plots or years that were held out of it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,9 +17,9 @@ from forestlib.result import Result
 from forestlib.stand.classes import tree_basal_area
 from forestlib.stand.growth_fit import GrowthData
 
-POOR = 1.25  # a hindcast is poor if the growth predicted and that seen differ by more than this factor
+POOR = 1.25  # a hindcast is poor if the growth predicted and that observed differ by more than this factor
 FOLDS = 5
-FEWEST = 10  # remeasured trees to learn from, and to score
+FEWEST = 10  # remeasured trees to fit, and to score
 CREDIBLE = (-0.2, 2.5)  # cm/year: growth is scored on the trees that change by this much
 METHODS = ("mixed model", "one species", "no change")
 DESIGNS = {
@@ -76,7 +76,7 @@ class LongHindcast:
     years: float
     """How far ahead it looked."""
     ratio: float
-    """The growth in basal area that was predicted, over that which was seen."""
+    """The growth in basal area that was predicted, over that which was observed."""
     plot_error: float
     """The root mean square error of a plot's growth, over the mean growth."""
 
@@ -94,9 +94,9 @@ class LongHindcast:
 
 
 def long_hindcast(
-    estimator: Estimator, ahead: Mask | None = None, learn: Mask | None = None
+    estimator: Estimator, ahead: Mask | None = None, training: Mask | None = None
 ) -> LongHindcast | None:
-    """Predict the visits `ahead` from the visits to `learn` from; None if either show too little.
+    """Predict the visits `ahead` from a fit to the `training` visits; None if either show too little.
 
     By default these are the later and the earlier half of each plot's intervals.
     """
@@ -105,7 +105,7 @@ def long_hindcast(
         plots = visits.groupby("plot")
         ahead = (plots.cumcount() >= plots["year"].transform("size") // 2).to_numpy()
     ahead = ahead & (seen.until > 0)
-    use = _before(seen, ahead) & (True if learn is None else learn[seen.visit])
+    use = _before(seen, ahead) & (True if training is None else training[seen.visit])
     scored = ahead[seen.visit] & seen.measured
     if any(part.sum() < FEWEST or seen.change[part].sum() <= 0 for part in (use & seen.measured, scored)):
         return None
@@ -146,7 +146,7 @@ def _before(seen: Observations, ahead: Mask) -> Mask:
 
 
 def cross_validate(estimator: Estimator, by: str | None) -> CrossValidation | None:
-    """Score the fit on records that it did not learn from; None if there are too few."""
+    """Score the fit on records that were held out of it; None if there are too few."""
     seen = estimator.seen
     visits, count = seen.surveys.visits, len(seen.size)
     intervals = (visits["until"] > 0).groupby(visits["plot"]).sum()
@@ -154,23 +154,23 @@ def cross_validate(estimator: Estimator, by: str | None) -> CrossValidation | No
         repeated = (intervals > 1).sum() >= 0.9 * (intervals > 0).sum()
         unit = "plots" if (intervals > 0).sum() > 1 else "trees"
         by = "years" if repeated else unit
-    forecasts, tested = np.full((len(METHODS), 2, count), np.nan), np.zeros(count, dtype=bool)
-    for learn, test in _splits(seen, checks.choice("way to hold data out", by, DESIGNS)):
-        if (learn & seen.measured).sum() >= FEWEST and seen.change[learn & seen.measured].sum() > 0:
-            posterior, covariates = estimator(learn), seen.covariates.at(test)
+    predictions, tested = np.full((len(METHODS), 2, count), np.nan), np.zeros(count, dtype=bool)
+    for training, test in _splits(seen, checks.choice("way to hold data out", by, DESIGNS)):
+        if (training & seen.measured).sum() >= FEWEST and seen.change[training & seen.measured].sum() > 0:
+            posterior, covariates = estimator(training), seen.covariates.at(test)
             dying = posterior.mortality.regression(posterior.group[test], *covariates)
-            forecasts[0][:, test] = posterior.growth_of(test, covariates), dying
-            forecasts[1][:, test] = _one_species(seen, learn, test)
-            forecasts[2][:, test] = 0
+            predictions[0][:, test] = posterior.growth_of(test, covariates), dying
+            predictions[1][:, test] = _one_species(seen, training, test)
+            predictions[2][:, test] = 0
             tested |= test
     scored = tested & credible(seen)
     if scored.sum() < FEWEST or seen.change[scored].sum() <= 0:
         return None
-    scores, by_plot = growth_scores(seen, scored, forecasts[:, 0, scored])
+    scores, by_plot = growth_scores(seen, scored, predictions[:, 0, scored])
     # A survivor whose change is not trusted is left out, since its true size is unknown.
     followed = tested & (seen.wait > 0) & (seen.died | (seen.measured & np.isclose(seen.years, seen.wait)))
     size, wait = seen.size[followed], seen.wait[followed]
-    increment, mortality = forecasts[..., followed].swapaxes(0, 1)
+    increment, mortality = predictions[..., followed].swapaxes(0, 1)
     real = tree_basal_area(size + np.nan_to_num(seen.change[followed])) * ~seen.died[followed]
     predicted = np.pi / 4e4 * (size + increment * wait) ** 2 * (1 - mortality) ** wait
     missed = seen.weight[followed] * (predicted - real)
@@ -184,21 +184,22 @@ def cross_validate(estimator: Estimator, by: str | None) -> CrossValidation | No
 
 def credible(seen: Observations) -> Mask:
     """The records whose growth until the next survey is scored."""
-    speed = seen.change / seen.years
-    return seen.measured & (speed >= CREDIBLE[0]) & (speed <= CREDIBLE[1])
+    increment = seen.change / seen.years
+    return seen.measured & (increment >= CREDIBLE[0]) & (increment <= CREDIBLE[1])
 
 
 def growth_scores(seen: Observations, scored: Mask, forecasts: Floats) -> tuple[dict[str, Floats], Floats]:
     """The scores of each row of `forecasts` (cm/year), and each visit's growth as measured and as predicted."""
     size, years, weight = seen.size[scored], seen.years[scored], seen.weight[scored]
-    speeds = np.vstack([seen.change[scored] / years, forecasts])
-    gains = weight * np.pi / 4e4 * ((size + speeds * years) ** 2 - size**2) / years
+    increments = np.vstack([seen.change[scored] / years, forecasts])
+    gains = weight * np.pi / 4e4 * ((size + increments * years) ** 2 - size**2) / years
     by_plot, by_species = (
         pd.DataFrame(gains.T).groupby(key[scored]).sum(min_count=1).to_numpy().T
         for key in (seen.visit, seen.species)
     )
     scores = {
-        "increment_r2": 1 - ((speeds[1:] - speeds[0]) ** 2).mean(axis=1) / max(speeds[0].var(), 1e-12),
+        "increment_r2": 1
+        - ((increments[1:] - increments[0]) ** 2).mean(axis=1) / max(increments[0].var(), 1e-12),
         "plot_growth_error": np.sqrt(((by_plot[1:] - by_plot[0]) ** 2).mean(axis=1)) / by_plot[0].mean(),
         "misplaced_growth": abs(by_species[1:] - by_species[0]).sum(axis=1) / by_species[0].sum(),
     }
@@ -217,16 +218,16 @@ def _splits(seen: Observations, by: str) -> Iterator[tuple[Mask, Mask]]:
         yield fold != held, fold == held
 
 
-def _one_species(seen: Observations, learn: Mask, test: Mask) -> tuple[Floats, Floats]:
-    """The forecast of `estimate_stand`: one Richards curve, and the mortality of each class."""
-    grown, size = learn & seen.measured, seen.size[test]
+def _one_species(seen: Observations, training: Mask, test: Mask) -> tuple[Floats, Floats]:
+    """The prediction of `estimate_stand`: one Richards curve, and the mortality of each class."""
+    grown, size = training & seen.measured, seen.size[test]
     years = np.where(seen.measured, seen.years, np.maximum(seen.wait, 1))[test]
     try:
         curve = GrowthData(seen.size[grown], (seen.size + seen.change)[grown], seen.years[grown]).fit()
     except InputError:
         return np.full(len(size), np.nan), np.full(len(size), np.nan)
     increment = (GrowthData(size, size, years).predict(curve) - size) / years
-    risk, count = learn & (seen.wait > 0), seen.classes.count
+    risk, count = training & (seen.wait > 0), seen.classes.count
     size_class = np.maximum(seen.classes.classify(seen.size), 0)
     trees, deaths, waits = (
         np.bincount(size_class[risk], amount[risk], count) for amount in (risk, seen.died, seen.wait)

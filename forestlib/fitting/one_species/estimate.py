@@ -199,8 +199,8 @@ def estimate_stand(
         state = (
             model.stable_state(area, recruitment) if recruitment else _state(model, area, measured.ingrowth)
         )
-        deaths = measured.mortality if dying is None else dying
-        return StandEstimate(state, used, deaths, measured, evidence, sources, estimate)
+        mortality_used = measured.mortality if dying is None else dying
+        return StandEstimate(state, used, mortality_used, measured, evidence, sources, estimate)
 
     return estimate(None)
 

@@ -75,12 +75,12 @@ def value_estimate(
     samples = checks.whole("bootstrap_samples", samples, 0, MAX_SAMPLES)
     standing = estimate.present is not None and estimate.present.any()
 
-    def deaths(drawn: StandEstimate) -> Floats:
+    def mortality_of(drawn: StandEstimate) -> Floats:
         return checks.probability("mortality", mortality) if drawn.mortality is None else drawn.mortality
 
     def best_plan(drawn: StandEstimate) -> Conversion:
         start = drawn.present if standing and drawn.present is not None else drawn.state.stems
-        return convert_stand(drawn.state, start, worth, deaths(drawn), interest, horizon)
+        return convert_stand(drawn.state, start, worth, mortality_of(drawn), interest, horizon)
 
     conversion = best_plan(estimate)
     # Resamples of a plan with relaxed constraints would each have other constraints.
@@ -88,7 +88,7 @@ def value_estimate(
     unsolved = []
 
     def figures(drawn: StandEstimate) -> dict[str, ArrayLike]:
-        found = _figures(drawn, worth, deaths(drawn), interest, horizon)
+        found = _figures(drawn, worth, mortality_of(drawn), interest, horizon)
         if drawn is estimate:
             found["plan_npv"] = conversion.plan.npv
         elif resample_plan:
@@ -119,14 +119,16 @@ def value_estimate(
             "For growth, the intervals cover only the scatter of the ages about the curve. A smoothed table, such "
             "as a yield table, has almost none, and makes them too narrow."
         )
-    return Valuation(estimate, deaths(estimate), conversion, values, bounds, intervals.samples, tuple(notes))
+    return Valuation(
+        estimate, mortality_of(estimate), conversion, values, bounds, intervals.samples, tuple(notes)
+    )
 
 
 def _figures(
-    estimate: StandEstimate, prices: Floats, deaths: Floats, interest: float, horizon: float
+    estimate: StandEstimate, prices: Floats, mortality: Floats, interest: float, horizon: float
 ) -> dict[str, ArrayLike]:
     state, classes = estimate.state, estimate.model.classes
-    felled = np.maximum(state.harvest - deaths * state.stems, 0)
+    felled = np.maximum(state.harvest - mortality * state.stems, 0)
     return {
         "basal_area": state.basal_area,
         "ingrowth": state.recruitment / state.growth_rate,
