@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from forestlib.matrix import MatrixAnalysis, analyse, keyfitz_delta, project
     from forestlib.mixed import CuttingPlan, MixedModel, optimal_cutting
     from forestlib.plan.management import ManagementPlan, plan_harvest
+    from forestlib.plan.property import PropertyPlan, plan_property
     from forestlib.stand.classes import DiameterClasses, tree_basal_area
     from forestlib.stand.competition import CompetitionModel
     from forestlib.stand.competition_fit import CompetitionFit, fit_competition

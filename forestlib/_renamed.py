@@ -44,6 +44,7 @@ RENAMED = {
     "forestlib.fitting.sites": "forestlib.fitting.mixed.plot_effects",
     "forestlib.fitting.uncertainty": "forestlib.fitting.mixed.prediction_error",
     "forestlib.fitting.remarks": "forestlib.fitting.mixed.remarks",
+    "forestlib.sweeps.workers": "forestlib.workers",
     "forestlib.mixed.limits": "forestlib.mixed.constraints",
     "forestlib.plan.rivals": "forestlib.plan.alternatives",
     "forestlib.plan.ranges": "forestlib.plan.intervals",

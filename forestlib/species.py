@@ -90,6 +90,7 @@ class Species:
 Meanings = dict[str, set[Species]]
 
 
+@functools.lru_cache(maxsize=4096)
 def species_key(name: str) -> str:
     """What two spellings of a species share: `Red oak` and `red_oak`, or the codes `012`, `12` and `12.0`."""
     code = re.fullmatch(r"0*(\d+)([.,]0+)?", name.strip())

@@ -45,6 +45,7 @@ KINDS = {
     "boards": (Unit("board feet/ha", ",.0f"), Unit("board feet/acre", ",.0f", ACRE)),
     "timber": (Unit("m³", ",.0f"), Unit("ft³", ",.0f", 1 / FOOT**3)),
     "carbon": (Unit("t/ha", ",.0f"), Unit("short tons/acre", ",.0f", ACRE / SHORT_TON)),
+    "mass": (Unit("t", ",.0f"), Unit("short tons", ",.0f", 1 / SHORT_TON)),
     "money": (Unit("¤/ha", ",.0f"), Unit("¤/acre", ",.0f", ACRE)),
     "price": (Unit("¤/m³", ",.0f"), Unit("¤/ft³", ",.2f", FOOT**3)),
     "sum": (Unit("¤", ",.0f"), Unit("¤", ",.0f")),

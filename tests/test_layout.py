@@ -16,7 +16,7 @@ from forestlib._renamed import RENAMED
 
 PACKAGE = Path(__file__).parents[1] / "forestlib"
 PARTS = ["_renamed", "_imports", "wording", "progress", "checks", "units", "result", "matrix"]
-PARTS += ["disturbance", "finance", "linear"]
+PARTS += ["disturbance", "finance", "linear", "workers"]
 PARTS += [
     "stand",
     "mixed",

@@ -22,6 +22,10 @@ class Document(Page):
         style = ' style="break-before:page"' * new_page
         self._html(f"<h2{style}>{escape(text)}</h2>", text)
 
+    def subheading(self, text: str) -> None:
+        """Start a part of a section."""
+        self._html(f"<h3>{escape(text)}</h3>", text)
+
     def paragraph(self, text: str, lead: str = "") -> None:
         """Show `text`, after the words `lead` in bold."""
         bold = f"<b>{escape(lead)}</b> " if lead else ""

@@ -14,7 +14,7 @@ from forestlib.inputs.inventory import Inventory
 from forestlib.inputs.prescriptions import read_prescription
 from forestlib.inputs.prices import one_price, read_prices
 from forestlib.plan.management import GROUPS, terms_of
-from forestlib.plan.terms import MarketTerms
+from forestlib.plan.terms import MarketTerms, PropertyTerms
 from forestlib.publish.chapters import Chapter
 
 _CHECKS = re.compile(r"\bchecks\.[a-z]\w*\(|\bcheck_\w+\(|\braise\b")
@@ -25,7 +25,8 @@ class ChapterChecks:
 
     def __init__(self, chapter: Chapter) -> None:
         self._parameters = chapter.parameters
-        self._is_plan = bool(re.search(r"plan_(harvest|property)\(", chapter.source))
+        self._is_property = "plan_property(" in chapter.source
+        self._is_plan = self._is_property or "plan_harvest(" in chapter.source
         self._defaults: dict[str, Any] = {}
         for name, item in self._parameters.items():
             with suppress(Exception):  # a default may need the notebook's own names
@@ -60,12 +61,13 @@ class ChapterChecks:
         if "trees" in self._parameters:
             _ = Inventory.pick(read).design
         if self._is_plan:
-            for group in GROUPS:
+            for group in (*GROUPS, PropertyTerms) if self._is_property else GROUPS:
                 terms_of(group, read)
             market = terms_of(MarketTerms, read)
             with market.shown_in.in_use():
                 _check_prices(market)
-                if isinstance(prescription := read.get("prescription"), Path):
+                # A property's prescriptions name stands, which are known only once its trees are read.
+                if not self._is_property and isinstance(prescription := read.get("prescription"), Path):
                     read_prescription(prescription, read.get("plan_year"))
         namespace = self._names | self._defaults | read
         for statement in self._statements:

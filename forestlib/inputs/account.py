@@ -225,7 +225,7 @@ def _content(trees: pd.DataFrame, surveys: Surveys) -> str:
     if years.max():
         when += f" ({years.min():.0f} to {years.max():.0f})" if np.ptp(years) else f" ({years.max():.0f})"
     stands = trees["stand"].nunique() if "stand" in trees else 1
-    pooled = f" from {stands:,} stands, taken as one" if stands > 1 else ""
+    pooled = f" from {stands:,} stands" if stands > 1 else ""
     text = f"{kind}: {counted(surveys.plots, 'plot')}{pooled}, {when}"
     if "lower_cm" in trees and "stems" not in trees:
         return text

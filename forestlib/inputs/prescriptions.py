@@ -1,6 +1,7 @@
 """A prescription as a forester writes it: a table with a row for each treatment."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ import pandas as pd
 from forestlib import checks
 from forestlib.checks import InputError
 from forestlib.inputs.parameter_types import read_value
+from forestlib.inputs.stand_names import find_stand
 from forestlib.mixed.treatments import TREATMENTS, Treatment
 from forestlib.tables.reader import read_table
 from forestlib.tables.words import key, split_unit
@@ -22,6 +24,7 @@ OPTIMUM = "optimum"
 LATEST = 200  # years from today
 DENSEST = 150  # m²/ha: no forest holds more
 Given: TypeAlias = Path | str | pd.DataFrame | Sequence[Mapping[str, object]]
+RawRow = tuple[str, Mapping[Any, object]]  # its place, and its cells by their headers
 
 # Each column's type and unit, as for a parameter.
 COLUMNS = {
@@ -116,8 +119,36 @@ def read_prescription(given: Given, first_year: int | None = None) -> list[Writt
     """
     if isinstance(given, str):
         return None
+    return _read_rows(_raw_rows(given), first_year)
+
+
+def read_by_stand(
+    given: Given, stands: Sequence[str], first_year: int | None = None
+) -> dict[str, list[WrittenRow]]:
+    """As `read_prescription`, for each of the `stands` that a column ``stand`` names; without one, for them all.
+
+    A stand whose row has no treatment is not cut.
+    """
+    raw = [] if isinstance(given, str) else _raw_rows(given)
+    named: dict[str, list[RawRow]] = defaultdict(list)
+    has_stands = any(key(str(header)) == "stand" for _, cells in raw for header in cells)
+    for place, cells in raw:
+        rest = {header: cell for header, cell in cells.items() if key(str(header)) != "stand"}
+        name = next((cell for header, cell in cells.items() if header not in rest), "")
+        for stand in [find_stand(name, stands, f"{place}: stand")] if has_stands else stands:
+            named[stand].append((place, rest))
+    read = {stand: _read_rows(rows, first_year) for stand, rows in named.items()}
+    if isinstance(given, str) or None in read.values():
+        raise InputError(
+            "prescription is optimum, but a property's plan chooses among written prescriptions. Leave it out, or ask "
+            "for one stand's optimum in a harvest plan."
+        )
+    return {stand: rows or [] for stand, rows in read.items()}
+
+
+def _read_rows(raw: Sequence[RawRow], first_year: int | None) -> list[WrittenRow] | None:
     rows = []
-    for place, cells in _raw_rows(given):
+    for place, cells in raw:
         values = dict(
             _read_cell(place, header, cell) for header, cell in cells.items() if not _is_empty(cell)
         )
@@ -133,7 +164,7 @@ def read_prescription(given: Given, first_year: int | None = None) -> list[Writt
     return rows
 
 
-def _raw_rows(given: Given) -> list[tuple[str, Mapping[Any, object]]]:
+def _raw_rows(given: Given) -> list[RawRow]:
     if isinstance(given, Path):
         table = read_table(given, COLUMNS)
         return [(f"{table.name}, row {number}", row.to_dict()) for number, row in table.cells.iterrows()]

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -94,6 +94,19 @@ class Simulation:
         """Those of each prescription's incomes."""
         return self.income @ (1 + interest) ** -self.years
 
+    def of(self, numbers: Numbers) -> "Simulation":
+        """That of the prescriptions with those `numbers` alone, without their stands."""
+        return Simulation(
+            self.years,
+            self.due[numbers],
+            Amounts(*(each[numbers] for each in self.before)),
+            Amounts(*(each[numbers] for each in self.cut)),
+            self.income[numbers],
+            self.species_before[numbers],
+            self.species_after[numbers],
+            self.cleared[numbers],
+        )
+
     def at(self, year: float) -> int:
         """The place of `year` among the `years`, or of the last one before it."""
         return int(np.searchsorted(self.years, year + 1e-6)) - 1
@@ -109,9 +122,14 @@ def dates(prescription: Prescription, horizon: float) -> Iterator[tuple[float, T
     felling = felling_year(prescription)
     end = horizon if felling is None else felling
     for row in prescription:
-        repeats = np.arange(row.year + row.every, end - 1e-6, row.every).tolist() if row.every else []
-        for year in row.year, *repeats:
-            yield round(year, 6), row
+        for year in _years(row.year, row.every, end):
+            yield year, row
+
+
+@lru_cache(maxsize=1024)
+def _years(first: float, every: float, end: float) -> tuple[float, ...]:
+    repeats = np.arange(first + every, end - 1e-6, every).tolist() if every else []
+    return tuple(round(year, 6) for year in (first, *repeats))
 
 
 def _alike(
@@ -163,7 +181,7 @@ class Simulator:
     def cut_today(self, prescriptions: Sequence[Prescription]) -> Floats:
         """The stems/ha of each tree that each prescription fells in year 0."""
         left = np.tile(self.trees.stems, (len(prescriptions), 1))
-        for rows in self._schedule(prescriptions).get(0, []):
+        for rows in self._schedule(prescriptions, 0).get(0, []):
             for numbers, alike in _alike(rows, lambda row: row.diameter):
                 felled = left[numbers] * self._tree_shares(alike, left[numbers])
                 left[numbers] -= (
@@ -216,16 +234,19 @@ class Simulator:
         optional = np.array([row.constrained and row.kind != "clear-fell" for row in rows])
         return ~optional | (revenue > self.fixed_cost)
 
-    def _schedule(self, prescriptions: Sequence[Prescription]) -> dict[float, list[dict[int, Treatment]]]:
+    def _schedule(
+        self, prescriptions: Sequence[Prescription], horizon: float
+    ) -> dict[float, list[dict[int, Treatment]]]:
         """For each year, the first row that falls due in each prescription, then the second, and so on."""
         schedule: dict[float, list[dict[int, Treatment]]] = defaultdict(list)
         for number, prescription in enumerate(prescriptions):
-            for year, row in dates(prescription, self.horizon):
-                turn = next((rows for rows in schedule[year] if number not in rows), None)
-                if turn is None:
-                    schedule[year].append({number: row})
+            for year, row in dates(prescription, horizon):
+                for turn in schedule[year]:
+                    if number not in turn:
+                        turn[number] = row
+                        break
                 else:
-                    turn[number] = row
+                    schedule[year].append({number: row})
         return schedule
 
     def run(
@@ -241,7 +262,7 @@ class Simulator:
         Each may have its own row of `stems` for the trees, and of `multipliers` on the rates. With `keep`, the
         result has the stands themselves.
         """
-        schedule, classes = self._schedule(prescriptions), self.model.classes
+        schedule, classes = self._schedule(prescriptions, self.horizon), self.model.classes
         sizes = SizeBins(classes.edges, classes.edges + classes.width, np.arange(classes.count))
         each = Amounts.of(self.amounts)
 

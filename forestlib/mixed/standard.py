@@ -26,6 +26,8 @@ FAVOUR_RATES = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.3, 0.0)
 SECOND_ROW = 0.02  # of the value: what a prescription must gain by a second row
 Q_FACTOR = 1.3
 LONGEST_WAIT = 40  # years until the first cut, in a prescription that repeats
+WAITS = (0, 1, 2, 4, 6)  # first years that are always tried, in strides of about five
+LIGHTER = (0, 1.5, 4)  # what they add to the best residual, in steps of 6% of today's basal area
 LONGEST_ROTATION = 150  # years until a clear-felling
 
 
@@ -72,6 +74,7 @@ class SelectionSearch:
         self.favour, self.without = favour, without
         self.trials: dict[Treatment, dict[int, _Trial]] = defaultdict(dict)
         self.values: dict[tuple[Treatment, ...], float] = {}
+        self._timed: tuple[list[tuple[Treatment, ...]], Simulation] | None = None
         areas, step = feasibility.uncut.before.basal_area[0], feasibility.planner.model.step
         self.stride = step * max(round(5 / step), 1)
         self.lowest = max(
@@ -81,10 +84,27 @@ class SelectionSearch:
         self.spacing = max(round(0.06 * max(areas[0] / numbers.residual, self.lowest)), 1)
 
     def run(self) -> None:
-        """Search from the grid, and then try the best forms with a first cut of their own."""
+        """Search from the grid. Then try the best forms with a first cut of their own, and at other times."""
         self._try(self._grid())
         self._refine(LEADERS, ROUNDS)
         self._vary_first_cut()
+        self._vary_timing()
+
+    def finalists(self) -> Iterator[tuple[list[tuple[Treatment, ...]], Simulation]]:
+        """The best prescription, and the feasible ones at other times, in batches with their simulations."""
+        ranked = self.ranked()
+        if not ranked:
+            return
+        yield ranked[:1], simulate(self.feasibility.simulator, ranked[:1])
+        if self._timed:
+            timed, run = self._timed
+            kept = [
+                number
+                for number, each in enumerate(timed)
+                if self.values.get(each, 0) > 0 and each != ranked[0]
+            ]
+            if kept:
+                yield [timed[number] for number in kept], run.of(np.array(kept))
 
     def gain_over(self, other: "SelectionSearch") -> float:
         """About what a short search gains from the best single row of an `other` one, which had more constraints."""
@@ -141,10 +161,28 @@ class SelectionSearch:
             ]
             tried |= {
                 case: trial.npv
-                for case, trial in zip(cases, self.evaluate(pairs), strict=True)
+                for case, trial in zip(cases, self.evaluate(pairs)[0], strict=True)
                 if trial.feasible
             }
             centres = sorted(tried, key=tried.__getitem__, reverse=True)[:1]
+
+    def _vary_timing(self) -> None:
+        """The best form from each of several years, on each cycle, and with lighter cuts."""
+        form = max(self.trials, key=self._estimate)
+        best = self._bracket(form)[1]
+        if best is None:
+            return
+        timed: list[tuple[Treatment, ...]] = [
+            (
+                self._row(
+                    replace(form, year=self.stride * wait, every=cycle), best + round(more * self.spacing)
+                ),
+            )
+            for wait in WAITS
+            for cycle in self.cycles
+            for more in LIGHTER
+        ]
+        self._timed = timed, self.evaluate(timed)[1]
 
     def _row(self, form: Treatment, residual: int) -> Treatment:
         return replace(form, residual=round(residual * self.numbers.residual, 9))
@@ -155,12 +193,12 @@ class SelectionSearch:
         new = [pair for pair in dict.fromkeys(within) if pair[1] not in self.trials.get(pair[0], ())]
         if new:
             for (form, residual), trial in zip(
-                new, self.evaluate([(self._row(*pair),) for pair in new]), strict=True
+                new, self.evaluate([(self._row(*pair),) for pair in new])[0], strict=True
             ):
                 self.trials[form][residual] = trial
         return bool(new)
 
-    def evaluate(self, prescriptions: Sequence[tuple[Treatment, ...]]) -> list[_Trial]:
+    def evaluate(self, prescriptions: Sequence[tuple[Treatment, ...]]) -> tuple[list[_Trial], Simulation]:
         """Simulate the `prescriptions`, and keep the `values` of those that are feasible."""
         checks, simulator = self.feasibility, self.feasibility.simulator
         today = simulator.cut_today(prescriptions)
@@ -178,7 +216,7 @@ class SelectionSearch:
         self.values |= {
             each: trial.npv for each, trial in zip(prescriptions, trials, strict=True) if trial.feasible
         }
-        return trials
+        return trials, run
 
     def _grid(self) -> Iterator[tuple[Treatment, int]]:
         usual = Treatment("selection", every=self.cycles[min(1, len(self.cycles) - 1)], constrained=True)

@@ -59,7 +59,7 @@ class VolumeCurve:
     def heights(self, species: ArrayLike, diameters: Floats) -> Floats:
         """The heights (m) of trees of the named `species` and `diameters` (cm)."""
         names = np.asarray(species, dtype=object)
-        levels = pd.Series(names.ravel()).map(self.levels).fillna(1.0).to_numpy(dtype=float)
+        levels = np.array([self.levels.get(name, 1.0) for name in names.ravel()], dtype=float)
         return levels.reshape(names.shape) * _naslund(diameters, self.shape)
 
     def __call__(self, species: ArrayLike, diameters: Floats) -> Floats:

@@ -7,6 +7,7 @@ the poorest stems first.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -224,11 +225,12 @@ def _bdq_surplus(rows: Sequence[Treatment], areas: Floats, stems: Floats, sizes:
 
 
 def _column(rows: Sequence[Treatment], name: str) -> Floats:
-    return np.array([getattr(row, name) for row in rows], dtype=float)
+    return np.fromiter(map(attrgetter(name), rows), float, len(rows))
 
 
 def _masks(chosen: Sequence[Sequence[int]], count: int) -> NDArray[np.bool_]:
-    masks = np.zeros((len(chosen), count), dtype=bool)
-    for mask, numbers in zip(masks, chosen, strict=True):
-        mask[list(numbers)] = True
-    return masks
+    places = {numbers: place for place, numbers in enumerate(dict.fromkeys(chosen))}
+    masks = np.zeros((len(places), count), dtype=bool)
+    for numbers, place in places.items():
+        masks[place, list(numbers)] = True
+    return masks[[places[numbers] for numbers in chosen]]

@@ -51,6 +51,30 @@ def simulated_plot(seed: int = 0, plot_area: float = PLOT_AREA, variation: float
     return plot.set_axis(pd.RangeIndex(2, len(plot) + 2, name="row"))
 
 
+def property_plots(plot_area: float = 0.1) -> pd.DataFrame:
+    """Five stands with their areas, as `mixed_plots`: three are uneven-aged and mixed, and two are even-aged."""
+    model, young = bollandsas2008.model(), bollandsas2008.example_stand()
+    older = model.project(young, 20)[-1]
+
+    def cohort(species: int, stems: float, diameter: float) -> Floats:
+        shares = np.exp(-0.5 * ((model.classes.midpoints - diameter) / (0.16 * diameter)) ** 2)
+        return stems * np.outer(np.eye(len(young))[species], shares / shares.sum())
+
+    stands = {
+        "Brook": (14, older),
+        "Hill": (9, 1.3 * older),
+        "North": (12, 0.8 * young),
+        "Old spruce": (5, cohort(0, 450, 28)),
+        "Young pine": (7, cohort(1, 900, 15)),
+    }
+    tables = []
+    for seed, (name, (area, stems)) in enumerate(stands.items()):
+        rows = mixed_plots(model, stems, 4, plot_area, surveys=2, densities=(0.85, 1.15), seed=seed)
+        tables.append(rows.assign(stand=name, plot=f"{name} " + rows["plot"], stand_area_ha=area))
+    rows = pd.concat(tables)
+    return rows.set_axis(pd.RangeIndex(2, len(rows) + 2, name="row"))
+
+
 def mixed_plots(
     model: MixedModel | None = None,
     stems: Floats | None = None,

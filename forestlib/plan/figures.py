@@ -1,4 +1,4 @@
-"""The two figures of a stand's report."""
+"""The figures of a stand's report, and of a property's."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -9,10 +9,13 @@ from matplotlib.figure import Figure
 from forestlib.display import PALETTE, label, panels
 from forestlib.plan.intervals import sawtooth
 from forestlib.plan.marking import size_numbers
+from forestlib.plan.terms import DECADE
 
 if TYPE_CHECKING:
     from forestlib.plan.management import ManagementPlan
+    from forestlib.plan.property_report import PropertyFindings
 
+THOUSANDS = "{x:,.0f}"
 LINES = {
     "nothing": {"linestyle": ":", "color": "0.3", "linewidth": 1.5},
     "recommended": {"linestyle": "--", "color": PALETTE[1], "linewidth": 1.5},
@@ -76,4 +79,46 @@ def stand_table(plan: "ManagementPlan", edges: np.ndarray) -> Figure:
         axes.grid(False, axis="x")
     if trees["cut_stems"].any():
         pair[0].legend(reverse=True)
+    return figure
+
+
+def income_and_stock(sums: "PropertyFindings") -> Figure:
+    """A property's income and growing stock by decade, beside those of the stands' own best prescriptions."""
+    units, periods, alone = (
+        sums.whole.planner.terms.shown_in,
+        sums.dated(sums.whole.periods),
+        sums.alone.to_frame(),
+    )
+    years = periods["year"]
+    figure, (income, stock) = panels(2, height=2.5)
+    income.bar(years, periods["income"], DECADE, align="edge", color=PALETTE[0], edgecolor="white")
+    stock.plot(years, units.value("timber", periods["volume"]), label="This plan", **LINES["plan"])
+    if sums.cost[0]:
+        edges = [*years, years.iloc[-1] + DECADE]
+        income.stairs(alone["income"], edges, baseline=None, **LINES["recommended"])
+        stock.plot(
+            years, units.value("timber", alone["volume"]), label="Without targets", **LINES["recommended"]
+        )
+        figure.legend(loc="outside upper center", ncols=2)
+    income.set(ylabel=label(f"Income a decade ({units.unit('sum')})"))
+    stock.set(ylabel=f"Growing stock ({units.unit('timber')})")
+    stock.set_ylim(0, 1.05 * stock.get_ylim()[1])
+    for axes in income, stock:
+        axes.set(xlabel="Year" if sums.start else "Years from now")
+        axes.yaxis.set_major_formatter(THOUSANDS)
+    return figure
+
+
+def value_against_carbon(sums: "PropertyFindings") -> Figure:
+    """The Pareto frontier of a property's value and its carbon, and the place of its plan."""
+    figure, (axes,) = panels(height=2.4)
+    axes.plot(
+        sums.frontier["co2"], sums.frontier["npv"], "o-", color=PALETTE[1], label="The most for each store"
+    )
+    axes.plot(sums.mean_co2, sums.whole.npv, "D", color=PALETTE[0], markersize=8, label="This plan")
+    axes.set_xlabel("Mean store in living trees (t CO₂)")
+    axes.set_ylabel(label(f"Net present value ({sums.whole.planner.terms.shown_in.unit('sum')})"))
+    axes.xaxis.set_major_formatter(THOUSANDS)
+    axes.yaxis.set_major_formatter(THOUSANDS)
+    axes.legend()
     return figure

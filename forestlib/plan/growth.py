@@ -65,6 +65,14 @@ class StandGrowth:
         kept = pd.Index(model.species).get_indexer(self.species_groups)
         return model.blend(self.species_groups, np.eye(len(model.species))[kept])
 
+    def require_fit(self) -> None:
+        """Raise `InputError` if nothing says how the trees grow."""
+        if self.fit is None:
+            raise InputError(
+                f"There is no plan, because nothing says how fast the trees grow: {self.obstacle}. Give "
+                "growth_from='typical', an increment, or cores of some trees."
+            )
+
     def of_stand(self, stand: Stand) -> "StandGrowth":
         """The growth of the file, for one `stand` in it. Species of which that has no tree are left out.
 
@@ -151,7 +159,7 @@ def find_growth(stand: Stand, terms: GrowthTerms, apart: Collection[str], cycle:
         theirs = prior.species
     pairs = {}
     for mine, other in terms.species_pairs.items():
-        own = stand.find(mine, stand.areas.index, "species_pairs")
+        own = stand.find(mine, stand.greatest_shares.index, "species_pairs")
         pairs[own] = stand.find(other, theirs, "species_pairs") if theirs else other
     even_aged = stand.terms.even_aged if stand.terms.stand is None else None
     fit = fit_mixed(

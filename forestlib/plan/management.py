@@ -38,7 +38,7 @@ from forestlib.result import Result
 from forestlib.species import codes_of
 
 if TYPE_CHECKING:
-    from forestlib.display.document import StoredDocument
+    from forestlib.plan.report import Report
 
 GROUPS = Inventory, StandTerms, GrowthTerms, MarketTerms, Rules
 PLAN_PARAMETERS = [item.name for group in GROUPS for item in fields(group) if item.name != "names"]
@@ -149,8 +149,11 @@ def terms_of(group: type, parameters: Mapping[str, object]) -> Any:
 
 
 def species_apart(buyer: Buyer, rules: Rules, written: list[WrittenRow]) -> set[str]:
-    """The species that the model must not group: the main ones, and those with their own prices or treatment."""
-    stand, shares, priced = buyer.stand, buyer.stand.shares, buyer.covered(buyer.prices)
+    """The species that the model must not group: the main ones, and those with their own prices or treatment.
+
+    They are the same for every stand of a file, so that one fit serves them all.
+    """
+    stand, shares, priced = buyer.stand, buyer.stand.greatest_shares, buyer.covered(buyer.prices)
     of_file = dict.fromkeys([*shares.index, *stand.everything.records["species"].unique()])
     freed = [
         stand.find(name, of_file, "free_species") for name in rules.free_species if not _GROUP.search(name)
@@ -190,11 +193,8 @@ class ManagementPlan(Result):
 
     @property
     def _decision(self) -> tuple[Optimiser, Regime]:
-        if self._decided is None:
-            raise InputError(
-                f"There is no plan, because nothing says how fast the trees grow: {self.growth.obstacle}. Give "
-                "growth_from='typical', an increment, or cores of some trees."
-            )
+        self.growth.require_fit()
+        assert self._decided
         return self._decided
 
     @property
@@ -338,13 +338,14 @@ class ManagementPlan(Result):
                 table.loc[name, ["low", "high"]] = bounds
         return table
 
-    def _report(self, template: str = "report") -> "StoredDocument":
+    def _report(self, template: str = "report") -> "Report":
         # The report loads matplotlib, which a plan alone does not need.
         from forestlib.plan.report import write_report
 
-        return write_report(template, self.market.terms.shown_in, self._for_templates)
+        return write_report(template, self.market.terms.shown_in, self.for_templates)
 
-    def _for_templates(self) -> dict[str, object]:
+    def for_templates(self) -> dict[str, object]:
+        """What a report's templates know of this plan."""
         from forestlib.plan import figures
 
         work = Workup(self)
@@ -363,11 +364,7 @@ class ManagementPlan(Result):
 
     def save(self, folder: str | PathLike[str]) -> Path:
         """Write the page, the workbook, the tables and the figures, as the command does. Return the page's path."""
-        from forestlib.folders import write_folder
-
-        out = Path(folder).expanduser()
-        write_folder(out, "run harvest_plan", self._report().files("harvest_plan", "A harvest plan"))
-        return out / "harvest_plan.html"
+        return self._report().save(folder, "harvest_plan", "A harvest plan")
 
     def _repr_html_(self) -> str:
         return self._report("first_page").html()

@@ -1,6 +1,9 @@
 """A report in the owner's units, which templates fill. They choose the words, and get every figure finished."""
 
+from collections import ChainMap
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
 
 import jinja2
 import matplotlib as mpl
@@ -8,6 +11,7 @@ import pandas as pd
 
 from forestlib import progress
 from forestlib.display.document import StoredDocument
+from forestlib.folders import write_folder
 from forestlib.inputs.account import Account
 from forestlib.mixed.planning import NOISE, SHOWN
 from forestlib.units import KINDS, METRIC, Units
@@ -26,22 +30,25 @@ _TEMPLATES.filters |= {"percent": "{:.0%}".format, "rate": lambda rate: f"{100 *
 _TEMPLATES.globals |= {"counted": counted, "listing": listing, "SHOWN": SHOWN, "NOISE": NOISE}
 
 
-def write_report(template: str, units: Units, given: Callable[[], Mapping[str, object]]) -> "Report":
-    """The report that `template` writes from what is `given`."""
+def write_report(
+    template: str, units: Units, given: Callable[[], Mapping[str, object]], label: str = ""
+) -> "Report":
+    """The report that `template` writes from what is `given`. A section of another one has a `label` for its table."""
     with units.in_use(), mpl.rc_context():
-        report = Report(units)
+        report = Report(units, label)
         context = {**given(), "page": report, "u": units}
         list(_TEMPLATES.get_template(f"{template}.j2").generate(context))  # it writes through `page` alone
-    progress.report("Writing the report")
+    if not label:
+        progress.report("Writing the report")
     return report
 
 
 class Report(StoredDocument):
     """A method with a `caller` takes its text from a template's call block."""
 
-    def __init__(self, units: Units) -> None:
+    def __init__(self, units: Units, label: str = "") -> None:
         super().__init__()
-        self._units = units
+        self._units, self._label = units, label
         self.notes: list[tuple[str, str]] = []
         self.remedies: list[str] = []
         self._waiting: list[str] = []
@@ -76,6 +83,25 @@ class Report(StoredDocument):
         """How the file was read."""
         self.notes += [("Read", line) for line in account.lines()]
         self._html(account.html(), " ".join(account.lines()))
+
+    def include(self, sections: Mapping[str, "Report"], heading: str) -> None:
+        """Append the `sections`. Their sheets of one title are merged, with the sections' names under `heading`."""
+        for name, section in sections.items():
+            self._parts += section._parts
+            self.notes += [(f"{name}: {topic.lower()}", note) for topic, note in section.notes]
+        for title in dict.fromkeys(title for section in sections.values() for title in section._sheets):
+            sheets = {name: each._sheets[title] for name, each in sections.items() if title in each._sheets}
+            table = pd.concat({name: frame for name, (frame, _) in sheets.items()}, names=[heading])
+            self.sheet(title, table, ChainMap(*(dict(formats) for _, formats in sheets.values())))
+
+    def save(self, folder: str | PathLike[str], chapter: str, title: str) -> Path:
+        """Write all files as a run of that `chapter` does, and return the page's path."""
+        out = Path(folder).expanduser()
+        write_folder(out, f"run {chapter}", self.files(chapter, title))
+        return out / f"{chapter}.html"
+
+    def _number(self, kind: str) -> str:
+        return self._label or super()._number(kind)
 
     def files_at_the_end(self, name: str) -> None:
         """The notes, and the workbook ``name.xlsx``."""

@@ -58,6 +58,16 @@ class Stand:
         """Each species' share of the basal area."""
         return self.areas / self.areas.sum()
 
+    @property
+    def greatest_shares(self) -> pd.Series:
+        """As `shares`; for one of a file's stands, each species' greatest share in any of them."""
+        trees = standing(self.everything)
+        if self.terms.stand is None or "stand" not in trees or trees["stand"].nunique() < 2:
+            return self.shares
+        areas = (trees["stems"] * trees["dbh_cm"] ** 2).groupby([trees["stand"], trees["species"]]).sum()
+        shares = areas / areas.groupby("stand").transform("sum")
+        return shares.groupby("species").max().sort_values(ascending=False, kind="stable")
+
     @cached_property
     def species(self) -> dict[str, Species]:
         """The species of each label that is sure, by the label itself or by the code that it replaced."""
@@ -142,6 +152,20 @@ class Forest:
     rows: pd.DataFrame
     everything: Surveys
 
+    @cached_property
+    def stocked(self) -> set[str]:
+        """The file's stands in which a tree stands."""
+        trees = standing(self.everything)
+        return set(trees["stand"][trees["dbh_cm"] > 0])
+
+    def only(self, stand: str, area: float) -> "Forest":
+        """The forest with `terms` that choose one `stand` of that `area` (ha)."""
+        return replace(self, terms=replace(self.terms, stand=stand, stand_area=area, stand_name=""))
+
+    def volume_curve(self, top: float) -> VolumeCurve:
+        """That of the whole file, to a merchantable `top` (cm)."""
+        return fit_volumes(self.everything.records, self.terms.form_factor, top)
+
     def stand(self, top: float = PULP_TOP, curve: VolumeCurve | None = None) -> Stand:
         """The stand that the `terms` choose. `top` is the merchantable one (cm); the file's `curve` may be known."""
         terms, rows, name = self.terms, self.rows, self.name
@@ -157,7 +181,7 @@ class Forest:
         if terms.stand is None or divider == "stand":
             terms = _with_the_files_own(terms, rows)
 
-        curve = curve or fit_volumes(self.everything.records, terms.form_factor, top)
+        curve = curve or self.volume_curve(top)
         trees, name = standing(surveys), terms.stand_name.strip() or name
         if not (trees["dbh_cm"] > 0).any():
             raise InputError(

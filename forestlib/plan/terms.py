@@ -1,5 +1,6 @@
-"""What a user tells `plan_harvest` beside the inventory, in four groups. Each checks its own values."""
+"""What a user tells `plan_harvest` and `plan_property` beside the inventory, in groups. Each checks its own values."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,10 +14,14 @@ from forestlib import checks
 from forestlib.checks import InputError
 from forestlib.inputs.parameters import read_fields
 from forestlib.mixed.planning import SHOWN
+from forestlib.mixed.scheduling import GAP, TIME_LIMIT
 from forestlib.tables.quantities import typed_quantity
 from forestlib.units import Quantity, Units, show
+from forestlib.workers import check_workers
 
 HIGHEST_MORTALITY = 0.1  # of the growing stock in a year
+DECADE = 10  # years in a period of a property's plan
+LONGEST_HORIZON = 100
 LEAST_INTEREST = 0.005  # for a rotation: below it, the value of bare land grows without bound
 
 
@@ -190,3 +195,48 @@ class Rules:
             raise InputError(
                 f"cycle is {self.cycle:g} years, but the plan shows {SHOWN}, in steps of a few. Give 3 to {SHOWN}."
             )
+
+
+@dataclass(frozen=True)
+class PropertyTerms:
+    """What the owner asks of all stands together, and how the plan is searched for."""
+
+    flow_tolerance: float | None = None  # (fraction)
+    ending_stock: float | None = None  # (fraction)
+    carbon_target: float | None = None  # (fraction)
+    target_year: int | None = None
+    horizon: int = SHOWN  # (years)
+    neighbours: Path | pd.DataFrame | list[list[str]] | None = None
+    reserved: list[str] = field(default_factory=list)
+    gap: float = GAP  # (fraction)
+    time_limit: float = TIME_LIMIT
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        read_fields(self)
+        for name, value in _given(self, "flow_tolerance", "gap"):
+            checks.probability(name, value)
+        for name, value in _given(self, "ending_stock", "carbon_target"):
+            if not 0 <= value <= 10:
+                raise InputError(
+                    f"{name} is {value:g}, which is no share of today's stock. Give one such as 0.9 or 90%."
+                )
+        if self.horizon % DECADE or not DECADE <= self.horizon <= LONGEST_HORIZON:
+            raise InputError(
+                f"horizon is {self.horizon} years, but the plan counts whole decades. Give 10, 20 and so on, up to "
+                f"{LONGEST_HORIZON}."
+            )
+        checks.positive("time_limit", self.time_limit)
+        check_workers(self.workers, self.scheduler)
+
+    def target_period(self, plan_year: int | None) -> int:
+        """The first period that opens in the `target_year` or later. That may be a calendar year after `plan_year`."""
+        year = DECADE if self.target_year is None else self.target_year
+        year -= plan_year if plan_year and year >= plan_year else 0
+        if not 0 < year <= self.horizon:
+            raise InputError(
+                f"target_year is {self.target_year}, outside the plan. Give 1 to {self.horizon} years from now, or a "
+                "calendar year within them and plan_year."
+            )
+        return math.ceil(year / DECADE)

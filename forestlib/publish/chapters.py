@@ -31,6 +31,15 @@ class Chapter:
                 f"{self.name}.ipynb is not a valid notebook. Restore it, or save it from Jupyter."
             ) from None
 
+    def without_lesson(self) -> "Chapter":
+        """The chapter without its cells tagged ``lesson``, which its report neither shows nor needs."""
+        notebook = self.notebook()
+        kept = [cell for cell in notebook.cells if "lesson" not in cell.metadata.get("tags", [])]
+        if len(kept) == len(notebook.cells):
+            return self
+        notebook.cells = kept
+        return Chapter(self.name, nbformat.writes(notebook))
+
     @property
     def title(self) -> str:
         """The first heading."""

@@ -18,7 +18,7 @@ def run_chapter(chapter: Chapter, parameters: Mapping[str, object], out: Path) -
     owner, page, executed = f"run {chapter.name}", f"{chapter.name}.html", f"{chapter.name}.ipynb"
     values = resolve(chapter.parameters, parameters)
     check_folder(out, owner, [page, executed])
-    notebook = execute(chapter, values, progress=True)
+    notebook = execute(chapter.without_lesson(), values, progress=True)
     files = documents(notebook) or {page: report_html(notebook, chapter.title).encode()}
     files[executed] = nbformat.writes(notebook).encode()
     files |= dict(file for kind in ("table", "figure") for file in attachments(notebook, kind).values())

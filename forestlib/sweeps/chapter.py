@@ -25,12 +25,12 @@ from forestlib.publish.execute import execute
 from forestlib.publish.execute import tables as shown_tables
 from forestlib.publish.run import documents
 from forestlib.sweeps.function import beside, expand, run_sweep
-from forestlib.sweeps.workers import Case, check_workers
 from forestlib.tables.encodings import read_bytes
 from forestlib.tables.reader import read_table
 from forestlib.tables.words import key, split_unit
 from forestlib.treelist.source import side_files
 from forestlib.wording import counted
+from forestlib.workers import Case, check_workers
 
 MAX_CASES = 100_000
 MAX_FILES = 1_000  # in a folder that a parameter names
@@ -67,7 +67,9 @@ def sweep_chapter(
         except InputError as error:
             errors[position] = str(error)
     out.mkdir(parents=True, exist_ok=True)
-    function = functools.partial(_run_case, chapter.name, chapter.source, version("forestlib"))
+    function = functools.partial(
+        _run_case, chapter.name, chapter.without_lesson().source, version("forestlib")
+    )
     checkpoint = out / f".sweep-{chapter.name}.sqlite"
     try:
         done = run_sweep(function, list(jobs.values()), workers, scheduler, checkpoint, True, _load_tables)

@@ -12,8 +12,8 @@ import numpy as np
 
 from forestlib.checks import InputError
 from forestlib.result import Result
-from forestlib.sweeps.workers import Case, Outcome
 from forestlib.tables.encodings import FilePath
+from forestlib.workers import Case, Outcome
 
 _APPLICATION_ID = 0x666C7377  # marks an SQLite file as a checkpoint of ours
 

@@ -17,9 +17,9 @@ from forestlib import checks
 from forestlib.checks import InputError
 from forestlib.result import Result
 from forestlib.sweeps.checkpoint import Checkpoint
-from forestlib.sweeps.workers import Case, check_workers, run_cases
 from forestlib.tables.encodings import FilePath
 from forestlib.wording import counted
+from forestlib.workers import Case, check_workers, run_cases
 
 MAX_CASES = 5_000_000
 

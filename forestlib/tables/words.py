@@ -1,5 +1,6 @@
 """Text reduced to its words, so that spellings can be compared, and the words for yes, no, nothing and pulp."""
 
+import functools
 import re
 import unicodedata
 
@@ -37,6 +38,7 @@ def words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", "".join(letters))
 
 
+@functools.lru_cache(maxsize=4096)
 def key(header: str) -> str:
     """`header` without case, accents, spaces or punctuation, so that `Tree ID` matches `tree_id`."""
     return "".join(words(header))

@@ -42,16 +42,17 @@ def test_intervals_from_few_plots_hold_the_true_mean_95_times_in_100(count):
         assert np.mean((bounds[:, 0] <= 250) & (bounds[:, 1] >= 250)) == pytest.approx(0.95, abs=0.022)
 
 
-def test_the_band_of_an_uncut_stand_is_the_fits_own_interval(cruise):
+def test_the_band_of_an_uncut_stand_has_the_draws_of_the_fits_own_interval(cruise, monkeypatch):
     plan = fl.plan_harvest(cruise, growth_from="typical", prescription=[])
     low, expected, high = plan.growth.fit.basal_area_interval(60)
     run = plan.regime.simulation
     assert run.before.basal_area[0, run.at(60)] == pytest.approx(expected, rel=0.02)
-    band = plan.intervals.path[:, -1] / run.before.volume[0, run.at(60)]
-    # Volume varies a little more than basal area, since the faster trees are taller too.
-    assert (
-        0.85 * low / expected < band[0] < low / expected and high / expected < band[1] < 1.2 * high / expected
-    )
+
+    def basal_areas(run, until):
+        return run.years[: run.at(until) + 1], run.before.basal_area[:, : run.at(until) + 1]
+
+    monkeypatch.setattr("forestlib.plan.intervals.sawtooth", basal_areas)
+    np.testing.assert_allclose(plan.intervals.path[:, -1], [low, high], rtol=0.02)
 
 
 def test_growth_that_was_not_measured_widens_the_band(measured, cruise):

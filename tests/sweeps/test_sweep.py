@@ -11,9 +11,9 @@ import psutil
 import pytest
 
 import forestlib as fl
+from forestlib import workers
 from forestlib.inputs.parameters import declared
 from forestlib.publish.chapters import Chapter
-from forestlib.sweeps import workers
 from forestlib.sweeps.chapter import _read_cases, sweep_chapter
 
 CELLS = [

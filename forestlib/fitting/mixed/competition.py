@@ -99,7 +99,7 @@ def standing(surveys: Surveys) -> pd.DataFrame:
         sizes = [np.maximum(size * shrink, rows["lower_cm"]) for size in spread]
         rows = pd.concat([rows.assign(dbh_cm=size, stems=rows["stems"] / 5) for size in sizes])
     return rows.filter(
-        ["plot", "species", "dbh_cm", "stems", "height_m", "volume_m3", "grade", "cull", "marked"]
+        ["stand", "plot", "species", "dbh_cm", "stems", "height_m", "volume_m3", "grade", "cull", "marked"]
     )
 
 
