@@ -24,6 +24,7 @@ parts:
       - file: notebooks/optimal_rotation
       - file: notebooks/cover_or_clearfell
       - file: notebooks/harvest_schedule
+      - file: notebooks/property_plan
       - file: notebooks/harvest_risk
   - caption: Manual
     chapters:
@@ -31,6 +32,7 @@ parts:
       - file: book/measuring
       - file: book/input_files
       - file: book/harvest_plans
+      - file: book/property_plans
       - file: book/estate_files
       - file: book/sweeps
       - file: book/teaching

@@ -33,7 +33,7 @@ from forestlib.workers import run_cases
 if TYPE_CHECKING:
     from forestlib.plan.report import Report
 
-PROPERTY_PARAMETERS = [name for name in PLAN_PARAMETERS if name != "stand"]
+PROPERTY_PARAMETERS = [name for name in PLAN_PARAMETERS if name not in ("stand", "bootstrap_samples")]
 PROPERTY_PARAMETERS += [item.name for item in fields(PropertyTerms)]
 FEW_STANDS = 10  # so many are planned sooner in this process than on workers that must first start
 
@@ -83,14 +83,19 @@ def _read(trees: str | PathLike[str] | pd.DataFrame | None, parameters: Mapping[
         made_up = Inventory(
             simulated.property_plots(inventory.plot_area or 0.1), threshold=inventory.threshold
         )
-        return replace(read_forest(made_up, terms), name="A simulated property", simulated=True)
+        return replace(
+            read_forest(made_up, terms),
+            name=terms.stand_name.strip() or "A simulated property",
+            simulated=True,
+        )
     forest = read_forest(inventory, terms)
     if "stand" not in forest.rows:
         raise InputError(
             'The tree list has no column of stands with a usual name. Name it with columns, as in {"stand": "Unit"}. '
             "For a single stand, make a harvest plan instead."
         )
-    return forest if isinstance(inventory.trees, Path) else replace(forest, name="The property")
+    unnamed = forest.name if isinstance(inventory.trees, Path) else "The property"
+    return replace(forest, name=terms.stand_name.strip() or unnamed)
 
 
 def _areas(forest: Forest, names: Sequence[str]) -> tuple[dict[str, float], dict[str, str]]:
