@@ -120,7 +120,10 @@ def _query_restarts(layout: Layout, rows: pd.DataFrame, columns: list[Unused]) -
         blocks = np.count_nonzero(np.diff(codes)) < len(rows) / 2
         likely = len(texts) <= len(rows) / 2 and (blocks and again > 1 or again > len(rows) / 3)
         if likely and identity.assign(part=codes)[numbered].duplicated().sum() <= again / 10:
-            doubt = f"tells apart trees that share a number in {layout['tree']!r}, so the numbering starts again with it."
+            number = layout["tree"]
+            doubt = (
+                f"tells apart trees that share a number in {number!r}, so the numbering starts again with it."
+            )
             plots = [header, *layout.roles.get("plot", [])]
             own = role_choice("If it names plots, or groups of them", "plot", plots if plots[1:] else header)
             others = role_choices(header, "survey", "year", "subplot", "stem")
