@@ -34,8 +34,9 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     optimiser = Optimiser(old_optimiser.model, market, rules, old_optimiser.freed)
     regime = optimiser.follow(old.problem, old.found, old.timing, old.felling_year)
     # Today's trees were priced by their classes.
-    regime.simulation.income[0, 0] = regime.cuts.income[0] = old.cuts.income[0]
-    regime = replace(regime, cuts=replace(regime.cuts, npv=old.cuts.npv), cycles=old.cycles)
+    regime.simulation.income[0, 0] = old.cuts.income[0]
+    income = np.append(old.cuts.income[0], regime.cuts.income[1:])
+    regime = replace(regime, cuts=replace(regime.cuts, income=income, npv=old.cuts.npv), cycles=old.cycles)
     return fields | {"_decided": (optimiser, regime)}
 
 

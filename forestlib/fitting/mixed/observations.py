@@ -69,6 +69,8 @@ class Observations:
         self.small_trees = small_trees(surveys, stated, self.even_agedness(self.latest) > 0.5)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if "small_trees" not in state:  # in release ff91d5a, a tree on an edge belonged to the lower class
+            state["size"] = state["size"] - 1e-6 * np.isin(state["size"], state["classes"].edges[1:])
         # A checkpoint of release ff91d5a has its ingrowth at the threshold.
         threshold = state["surveys"].threshold
         vars(self).update({"even_aged": None, "small_trees": SmallTrees(threshold, threshold)} | state)
