@@ -25,7 +25,8 @@ from forestlib.publish.site import EXECUTED, await_chapter
 
 _log = logging.getLogger(__name__)
 _NUMBERED = re.compile(r'<figure class="fl-\w+" id="([\w-]+)".*?<figcaption><b>(\w+ [\d.]+)\.</b>', re.DOTALL)
-_AFTER_EQUATION = re.compile(r"[Ee]quations?\s+(\(\d+\.\d+\)(,|\s+and|\s+to)\s+)*$")
+_EQUATION = r"(?:\d+|[A-Z])\.\d+"  # 7.1 in a chapter, and M.1 on a page without a number
+_AFTER_EQUATION = re.compile(rf"[Ee]quations?\s+(\({_EQUATION}\)(,|\s+and|\s+to)\s+)*$")
 
 
 class ChapterFigure(SphinxDirective):
@@ -154,7 +155,7 @@ def _link_equations(app: Sphinx, doctree: nodes.document) -> None:
     r"""Make each ``\tag{1.2}`` a target, and each "equation (1.2)" a link to it."""
     labels = app.env.domaindata["std"]["anonlabels"]
     for block in doctree.findall(nodes.math_block):
-        if tag := re.search(r"\\tag\{(\d+\.\d+)\}", block.astext()):
+        if tag := re.search(rf"\\tag\{{({_EQUATION})\}}", block.astext()):
             name = _equation_id(tag[1])
             if name in labels:
                 _log.warning("two equations have the number %s", tag[1], location=block)
@@ -166,7 +167,7 @@ def _link_equations(app: Sphinx, doctree: nodes.document) -> None:
         read = ""
         for text in list(paragraph.findall(nodes.Text)):
             pieces: list[nodes.Node] = []
-            for i, piece in enumerate(re.split(r"(\(\d+\.\d+\))", str(text))):
+            for i, piece in enumerate(re.split(rf"(\({_EQUATION}\))", str(text))):
                 linked = i % 2 and _AFTER_EQUATION.search(read)
                 node = _reference(app, _equation_id(piece[1:-1]), piece) if linked else nodes.Text(piece)
                 pieces.append(node)
@@ -236,7 +237,7 @@ def _repeat_figures(app: Sphinx, doctree: nodes.document, docname: str) -> None:
 
 
 def _equation_id(number: str) -> str:
-    return f"equation-{number.replace('.', '-')}"
+    return f"equation-{number.replace('.', '-').lower()}"
 
 
 def _reference(app: Sphinx, label: str, text: str) -> addnodes.pending_xref:

@@ -9,6 +9,10 @@ from forestlib.fitting.mixed.regressions import SLOPES
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "book" / "methods.md").read_text("utf-8")
+MODULES = [
+    importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    for path in sorted(ROOT.glob("forestlib/**/mixed/[a-z]*.py"))
+]
 ROWS = [[cell.strip() for cell in line.split("|")[1:-1]] for line in PAGE.splitlines() if line[:2] == "| "]
 
 
@@ -16,13 +20,11 @@ def numbers(text):
     return [float(number) for number in re.findall(r"-?\d+(?:\.\d+)?", text.replace("−", "-"))]
 
 
-def values_in_the_code(cell):
-    for name in re.findall(r"`forests,(\w+)`", cell):
-        yield typical().table["forests", name]
-    for module, name in re.findall(r"`(\w+)\.([A-Z_]+)`", cell):
-        package = "mixed" if (ROOT / "forestlib" / "mixed" / f"{module}.py").exists() else "fitting.mixed"
-        value = getattr(importlib.import_module(f"forestlib.{package}.{module}"), name)
-        yield from value.values() if isinstance(value, dict) else [value]
+def values_in_the_code(name):
+    if name.islower():
+        return [typical().table["forests", name]]
+    value = next(vars(module)[name] for module in MODULES if name in vars(module))
+    return list(value.values()) if isinstance(value, dict) else [value]
 
 
 def test_every_equation_that_is_cited_is_on_the_page():
@@ -47,7 +49,8 @@ def test_the_page_gives_the_prior_of_every_slope():
 
 
 def test_the_constants_have_the_values_of_the_code():
-    constants = [(row, values) for row in ROWS if (values := list(values_in_the_code(row[-1])))]
+    constants = [row for row in ROWS if len(row) == 4 and "`" in row[3] and numbers(row[1])]
     assert len(constants) > 20
-    for row, values in constants:
-        assert numbers(row[1]) == values, row[0]
+    for title, printed, _, names in constants:
+        values = [value for name in re.findall(r"`(\w+)`", names) for value in values_in_the_code(name)]
+        assert numbers(printed) == values, title
