@@ -1,6 +1,6 @@
 """How long a reader waits for the book: python benchmarks/book.py [CLONE]
 
-CLONE is a folder with another version, such as a checkout of commit 9ba4551, whose build is timed beside this
+CLONE is a folder with another version, such as the last release, whose build is timed beside this
 one's. Run it on a machine that is otherwise idle.
 """
 

@@ -1,6 +1,6 @@
 """A harvest plan's processor time against another version's: python benchmarks/plan.py CLONE FILE PLOT_AREA
 
-CLONE is a folder with the other version, such as a checkout of commit 9ba4551. Both run in this environment.
+CLONE is a folder with the other version, such as the last release. Both run in this environment.
 """
 
 import os
