@@ -49,17 +49,17 @@ def batch(count=10_000):
 def cutting():
     start = np.full((20, *STAND.shape), 0.1)
 
-    def climb(kind):
+    def search(kind):
         problem = kind(MODEL, STAND, PRICES, interest=0.03, cycle=15, horizon=300)
         return LocalSearch(problem, 1e-6).maximise(start, problem.allowed).npv
 
-    exact, began = seconds(lambda: climb(CuttingProblem), 3), time.process_time()
-    value = climb(FiniteDifferences)
+    exact, began = seconds(lambda: search(CuttingProblem), 3), time.process_time()
+    value = search(FiniteDifferences)
     slow = time.process_time() - began
-    best = climb(CuttingProblem)
+    best = search(CuttingProblem)
     assert abs(value - best) < 0.5
     print(
-        f"One climb over {start.size} shares takes {exact:.2f} s with exact gradients and {slow:.0f} s with finite"
+        f"One search over {start.size} shares takes {exact:.2f} s with exact gradients and {slow:.0f} s with finite"
     )
     print(f"  differences: {slow / exact:,.0f} times as fast. They reach {best:,.2f} and {value:,.2f} €/ha.")
     print(

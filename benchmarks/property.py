@@ -62,11 +62,19 @@ if __name__ == "__main__":
         for count in counts:
             file = Path(name, f"{count}.csv")
             cruise(count).to_csv(file, index=False)
-            times[count], memory = measure("run", "property_plan", "-p", "trees", file, "-p", "flow_tolerance", 0.15)
+            times[count], memory = measure(
+                "run", "property_plan", "-p", "trees", file, "-p", "flow_tolerance", 0.15
+            )
             print(f"{count} stands: {times[count]:.0f} s and {memory:.0f} MB", flush=True)
-        one = measure("run", "harvest_plan", "-p", "trees", Path(name, f"{counts[0]}.csv"), "-p", "stand", "S0")[0]
-        print(f"One stand's command: {one:.0f} s. {counts[0]} stands take {times[counts[0]] / one:.2f} times that.")
+        one = measure(
+            "run", "harvest_plan", "-p", "trees", Path(name, f"{counts[0]}.csv"), "-p", "stand", "S0"
+        )[0]
+        print(
+            f"One stand's command: {one:.0f} s. {counts[0]} stands take {times[counts[0]] / one:.2f} times that."
+        )
         cases = Path(name, "cases.csv")
         cases.write_text("stand\n" + "".join(f"S{number}\n" for number in range(SWEPT)))
         sweep = measure("sweep", "harvest_plan", cases, "-p", "trees", file)[0] * count / SWEPT
-        print(f"A sweep of {count} single plans: {sweep:.0f} s. The property takes {times[count] / sweep:.2f} of that.")
+        print(
+            f"A sweep of {count} single plans: {sweep:.0f} s. The property takes {times[count] / sweep:.2f} of that."
+        )

@@ -9,7 +9,7 @@ import numpy as np
 
 from forestlib.checks import Floats
 from forestlib.mixed.feasibility import ROUNDING, Feasibility
-from forestlib.mixed.simulation import Prescription, Simulation, Simulator
+from forestlib.mixed.simulation import TRACE, Prescription, Simulation, Simulator
 from forestlib.mixed.treatments import Treatment
 
 ROUNDS = 7  # of the pattern search, at most
@@ -49,6 +49,7 @@ def simulate(simulator: Simulator, prescriptions: Sequence[Prescription], keep: 
 
 
 class _Trial(NamedTuple):
+    prescription: tuple[Treatment, ...]
     npv: float
     stock_margin: float
     feasible: bool
@@ -74,7 +75,7 @@ class SelectionSearch:
         self.favour, self.without = favour, without
         self.trials: dict[Treatment, dict[int, _Trial]] = defaultdict(dict)
         self.values: dict[tuple[Treatment, ...], float] = {}
-        self._timed: tuple[list[tuple[Treatment, ...]], Simulation] | None = None
+        self._timed: tuple[list[_Trial], Simulation] | None = None
         areas, step = feasibility.uncut.before.basal_area[0], feasibility.planner.model.step
         self.stride = step * max(round(5 / step), 1)
         self.lowest = max(
@@ -92,19 +93,18 @@ class SelectionSearch:
 
     def finalists(self) -> Iterator[tuple[list[tuple[Treatment, ...]], Simulation]]:
         """The best prescription, and the feasible ones at other times, in batches with their simulations."""
-        ranked = self.ranked()
-        if not ranked:
+        best = self.ranked()[:1]
+        if not best or not self._timed:
             return
-        yield ranked[:1], simulate(self.feasibility.simulator, ranked[:1])
-        if self._timed:
-            timed, run = self._timed
-            kept = [
-                number
-                for number, each in enumerate(timed)
-                if self.values.get(each, 0) > 0 and each != ranked[0]
-            ]
-            if kept:
-                yield [timed[number] for number in kept], run.of(np.array(kept))
+        yield best, simulate(self.feasibility.simulator, best)
+        trials, run = self._timed
+        others = {
+            trial.prescription: number
+            for number, trial in enumerate(trials)
+            if trial.feasible and trial.npv > 0 and trial.prescription not in best
+        }
+        if others:
+            yield list(others), run.of(np.array(list(others.values())))
 
     def gain_over(self, other: "SelectionSearch") -> float:
         """About what a short search gains from the best single row of an `other` one, which had more constraints."""
@@ -172,17 +172,13 @@ class SelectionSearch:
         best = self._bracket(form)[1]
         if best is None:
             return
-        timed: list[tuple[Treatment, ...]] = [
-            (
-                self._row(
-                    replace(form, year=self.stride * wait, every=cycle), best + round(more * self.spacing)
-                ),
-            )
-            for wait in WAITS
-            for cycle in self.cycles
-            for more in LIGHTER
+        forms = [
+            replace(form, year=self.stride * wait, every=cycle) for wait in WAITS for cycle in self.cycles
         ]
-        self._timed = timed, self.evaluate(timed)[1]
+        residuals = [best + round(more * self.spacing) for more in LIGHTER]
+        self._timed = self.evaluate(
+            [(self._row(each, residual),) for each in forms for residual in residuals]
+        )
 
     def _row(self, form: Treatment, residual: int) -> Treatment:
         return replace(form, residual=round(residual * self.numbers.residual, 9))
@@ -212,10 +208,10 @@ class SelectionSearch:
         others = np.minimum(least(checks.species(run)), checks.worst_first(today))
         feasible = np.minimum(stock, others) >= -ROUNDING
         values = run.present_values(checks.planner.interest)
-        trials = list(map(_Trial, values.tolist(), stock.tolist(), feasible.tolist()))
-        self.values |= {
-            each: trial.npv for each, trial in zip(prescriptions, trials, strict=True) if trial.feasible
-        }
+        first_cuts = run.years[(run.cut.stems > TRACE).argmax(axis=1)].tolist()
+        worded = map(_from_first_cut, prescriptions, first_cuts)
+        trials = list(map(_Trial, worded, values.tolist(), stock.tolist(), feasible.tolist()))
+        self.values |= {trial.prescription: trial.npv for trial in trials if trial.feasible}
         return trials, run
 
     def _grid(self) -> Iterator[tuple[Treatment, int]]:
@@ -304,6 +300,12 @@ class SelectionSearch:
                 yield replace(form, favour=self.favour, favour_rate=rate)
         if form.favour and form.smallest:
             yield replace(form, thin_others=not form.thin_others)
+
+
+def _from_first_cut(prescription: tuple[Treatment, ...], year: float) -> tuple[Treatment, ...]:
+    """A single row begins in the `year` of its first cut, if those before it were skipped."""
+    row, *later = prescription
+    return prescription if later or year <= row.year else (replace(row, year=year),)
 
 
 def _beside(values: Sequence[float], value: float) -> list[float]:

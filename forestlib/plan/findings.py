@@ -42,6 +42,15 @@ class PlanFindings:
         return cut
 
     @property
+    def stops_short(self) -> bool:
+        """Whether the first cut leaves visibly more than the residual basal area that is prescribed for it."""
+        cut, rows = self.first_cut, self.plan.regime.prescription
+        if cut is None or not rows:
+            return False
+        residuals = [row.residual for year, row in dates(rows, cut["year"] + 1) if year == cut["year"]]
+        return bool(residuals) and 0 < min(residuals) < cut["basal_area_after"] - 0.1
+
+    @property
     def next_cut(self) -> pd.Series | None:
         """Its row for the cut after the first."""
         made = self.cuts[self.cuts["volume_cut"] > 0]

@@ -290,6 +290,7 @@ class PropertyPlan(Result):
     def __str__(self) -> str:
         units, stands = self.planner.terms.shown_in, counted(len(self.options), "stand")
         text = f"{self.planner.forest.name}: the plan for {stands} is worth {units('sum', self.npv)}."
+        text += " It cuts nothing in the years shown." * self.cuts.empty
         text += "".join(f" It misses {name}." for name in self.missed)
         return text + "".join(
             f" Stand {name!r} is left out. {reason}" for name, reason in self.left_out.items()

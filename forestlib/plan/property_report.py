@@ -21,6 +21,7 @@ from forestlib.plan.terms import DECADE
 
 CALENDAR_YEARS = 20  # the page's calendar of work covers so many
 EXAMPLE_FLOW = 0.2  # the tolerance whose cost is shown, if the owner sets none
+LOOSER_FLOWS = 0.1, 0.2, 0.3, 0.5, 1.0
 CURVE_POINTS = 7
 COMPARISON_TIME = 1 / 12  # of the time limit, for each plan that is only compared with
 
@@ -139,6 +140,25 @@ class PropertyFindings:
         return pd.DataFrame(rows, pd.Index(["any", "even"], name="flow")).assign(
             flow_tolerance=[np.nan, tolerance]
         )
+
+    @property
+    def even_by_selling_nothing(self) -> bool:
+        """Whether it is the even flow that keeps the plan from selling anything."""
+        whole = self.whole
+        if whole.targets.flow_tolerance is None or not whole.cuts.empty:
+            return False
+        return bool(self.evenness.loc["any", "highest_income"] > 0)
+
+    @cached_property
+    def least_tolerance(self) -> tuple[float, float] | None:
+        """The first of the `LOOSER_FLOWS` that lets a plan sell timber, and that plan's value."""
+        targets = self.whole.targets
+        for tolerance in LOOSER_FLOWS:
+            if tolerance > (targets.flow_tolerance or 0):
+                found = self._select(replace(targets, flow_tolerance=tolerance))
+                if found.to_frame()["income"].any() and not found.misses:
+                    return tolerance, found.npv
+        return None
 
     @property
     def mean_co2(self) -> float:

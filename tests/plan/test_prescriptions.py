@@ -236,3 +236,12 @@ def test_a_rotation_thins_from_below_or_not_at_all_and_is_shorter_at_a_higher_ra
     for plan in plans:
         assert set(plan.prescription["treatment"]) <= {"below", "clear-fell"}
         assert plan.regime.felling_year in plan.to_frame()["year"].tolist()
+
+
+def test_a_cut_that_cannot_reach_its_residual_says_so(cruise):
+    for constrained in False, True:
+        row = {"year": 0, "treatment": "below", "residual": 13, "constrained": constrained}
+        page = fl.plan_harvest(
+            cruise, growth_from="typical", bootstrap_samples=0, prescription=row
+        )._repr_html_()
+        assert ("stop it short of the residual" in page) == constrained

@@ -1,5 +1,7 @@
 """One plan for several stands."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -88,12 +90,23 @@ def test_neighbours_are_felled_in_different_decades_around_a_fixed_stand(cruise)
     assert whole.to_frame().loc["D", "npv"] == 0
 
 
+@pytest.mark.quick
 def test_a_target_out_of_reach_gives_the_nearest_plan_and_the_miss(cruise):
     whole = fl.plan_property(cruise[cruise["stand"] == "Brook"], **QUICK, ending_stock=5, horizon=30)
     volumes = whole.periods["volume"]
     assert whole.cuts.query("year < 30").empty
     assert whole.missed == pytest.approx({"ending_stock": 5 * volumes[0] - volumes[3]})
     assert f"falls short by {whole.missed['ending_stock']:,.0f} m³" in whole._repr_html_()
+
+
+def test_an_income_that_is_even_only_at_zero_gets_a_warning_and_a_tolerance_that_works(cruise):
+    brook = cruise[cruise["stand"] == "Brook"]
+    page = fl.plan_property(brook, **QUICK, flow_tolerance=0)._repr_html_()
+    tolerance, value = re.search(
+        r"Do not follow this plan.*tolerance of (\d+%).*worth ([\d,]+)", page
+    ).groups()
+    looser = fl.plan_property(brook, **QUICK, flow_tolerance=tolerance)
+    assert f"{looser.npv:,.0f}" == value and looser.periods["income"].min() > 0
 
 
 def test_stands_that_cannot_be_planned_are_named_and_the_rest_are_kept(cruise, tmp_path):
@@ -171,7 +184,7 @@ def test_the_command_writes_the_report_and_one_workbook_without_the_lesson(cruis
     assert "<h3>=1+1 &lt;b&gt;</h3>" in page and "Model II" not in page
     tables = tmp_path / "plan" / "tables"
     np.testing.assert_allclose(pd.read_csv(tables / "property_periods.csv"), even.periods)
-    sheets = pd.read_excel(tmp_path / "plan" / "property.xlsx", None)
+    sheets = pd.read_excel(tmp_path / "plan" / "property.xlsx", None, engine="openpyxl")
     assert {"Calendar", "Decades", "Stands", "Carbon", "Marking sheet", "Notes"} <= set(sheets)
     assert "=1+1 <b>" in set(sheets["Stands"]["Stand"])
 

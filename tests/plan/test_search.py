@@ -47,6 +47,7 @@ def test_a_young_stand_is_told_how_long_to_wait(plantation, saved):
         and f"Nothing now: wait {wait} years" in found.text
         and not found.marking["cut_stems"].any()
     )
+    assert f"Make a selection cut in year {wait}" in found.text
 
 
 def test_without_thinnings_the_felling_is_faustmanns(rotation):
