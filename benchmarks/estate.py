@@ -42,7 +42,7 @@ def batch() -> None:
     loop = seconds(lambda: dense_loop(estate.areas, matrices, STEPS), 3)
     together = seconds(lambda: project_areas(estate.areas, felling, STEPS), 15)
     print(f"{SCENARIOS:,} scenarios of 9 species and {STEPS} steps:")
-    print(f"  one batch is {loop / together:.0f} times as fast as a loop of dense products (target: 30)")
+    print(f"  one batch is {loop / together:.0f} times as fast as a loop of dense products")
 
 
 def scaling() -> None:
