@@ -135,7 +135,7 @@ def against_ws3(chapter: SimpleNamespace, periods: int, min_age: float) -> None:
     np.testing.assert_allclose(ours, theirs, rtol=1e-7)
     print(
         f"Germany, {periods} periods: {ours:,.0f} € here and {theirs:,.0f} € in ws3; {our_time:.3f} s against "
-        f"{their_time:.2f} s, or {their_time / our_time:.0f} times as fast (aim: 5)"
+        f"{their_time:.2f} s, or {their_time / our_time:.0f} times as fast"
     )
 
 

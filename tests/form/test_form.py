@@ -18,6 +18,7 @@ from forestlib import cli
 from forestlib.inputs.parameters import resolve
 from forestlib.inputs.prescriptions import read_prescription
 from forestlib.inputs.prices import read_prices
+from forestlib.papers.simulated import property_plots
 from forestlib.publish.chapters import contents, installed_book, load_chapter
 
 
@@ -234,3 +235,18 @@ def test_a_parameter_file_s_rows_of_a_prescription_are_loaded_whole(form, more):
     form.load_parameters(f"units: us\nprescription: [{{treatment: below, residual: 20{more}}}]".encode())
     (row,) = read_prescription(form.values()["prescription"])
     assert row.cells == {"treatment": "below", "residual": 20} | ({"constrained": True} if more else {})
+
+
+def test_a_property_is_planned_from_uploaded_stands_and_neighbours():
+    plots = property_plots().query("year == 2015 and stand in ['Old spruce', 'Young pine']")
+    form = fl.form("property_plan")
+    form.fields["trees"].take({"stands.csv": plots.drop(columns="tree").to_csv(index=False).encode()})
+    form.fields["neighbours"].take({"pairs.csv": b"Old spruce,Young pine\n"})
+    form.fields["horizon"].control.value = "55"
+    assert "whole decades" in form.fields["horizon"].message.value
+    for name, value in {"horizon": "40", "growth_from": "typical", "goal": "rotation"}.items():
+        form.fields[name].fill(value)
+    form.start()
+    files = finish(form)
+    form.close()
+    assert b"no two neighbours clear-felled" in files["property_plan.html"] and "property.xlsx" in files
