@@ -36,7 +36,8 @@ def printed_html(book: Path, site: Path) -> str:
             contents.append(f'<li class="part">{html.escape(parts[entry])}</li>')
         contents.append(_line(_anchor(name), article.h1.get_text(), "page"))
         if article.h1.select_one(".section-number") and article.select(".tag_solution"):
-            contents += [_line(h.parent["id"], h.get_text(), "section") for h in article.select("h2")]
+            sections = article.select("section[id] > h2")  # not the headings of a report inside the chapter
+            contents += [_line(h.parent["id"], h.get_text(), "section") for h in sections]
         solutions += _take_solutions(article)
         pages.append(f'<article id="{_anchor(name)}">{article.decode_contents()}</article>')
     if solutions:
