@@ -79,6 +79,8 @@ class Labels:
     def mostly(self, shares: pd.Series) -> str:
         """The three largest `shares`, to follow "is": "mostly oak (40%) and ash (12%)"."""
         largest = shares[shares >= 0.005].nlargest(3)
+        if len(largest) == 1:
+            return f"{'almost ' * (len(shares) > 1)}all {self.named(largest.index)}"
         names = listing(f"{self._stand.called(name)} ({share:.0%})" for name, share in largest.items())
         return f"mostly {names}" if largest.sum() > 0.5 else f"of many species, led by {names}"
 

@@ -108,8 +108,10 @@ class PropertyFindings:
         return cuts.assign(year=cuts["year"].map("{:g}".format)).set_index(["year", "stand"])
 
     def by_decade(self) -> pd.DataFrame:
-        """The plan's periods, beside the income that the stands' own best prescriptions would bring."""
-        table = self.dated(self.whole.periods).assign(alone=self.alone.to_frame()["income"])
+        """The plan's periods, beside the income of the stands' own best prescriptions if those are others."""
+        table = self.dated(self.whole.periods)
+        if self.cost[0]:
+            table["alone"] = self.alone.to_frame()["income"]
         return table.set_axis([f"{year}–{year + DECADE - 1}" for year in table["year"]])
 
     @cached_property
