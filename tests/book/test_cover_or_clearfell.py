@@ -4,16 +4,15 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from IPython.core.interactiveshell import InteractiveShell
 from IPython.utils.capture import capture_output
 from traitlets.config import Config
 
 import forestlib as fl
-from forestlib.mixed.products import WHOLE_STEM, carbon_per_volume
 from forestlib.publish.chapters import is_parameters, load_chapter
 from forestlib.publish.execute import execute
-from forestlib.species import identify
 
 ROOT = Path(__file__).parents[2]
 PARAMETERS = "site_index = 22\ninterest = 0.02\nregeneration_cost = 300\ncarbon_price = 2"
@@ -104,9 +103,11 @@ def test_the_densest_stand_in_the_text_is_the_highest_point_of_the_figure(chapte
 
 
 def test_a_cubic_metre_holds_the_carbon_of_a_plans_on_the_same_basis(chapter):
-    spruce = identify(["Norway spruce"])["Norway spruce"].density
+    spruces = pd.DataFrame({"species": "Norway spruce", "dbh_cm": np.linspace(20, 45, 40)})
+    stock = fl.plan_harvest(spruces, plot_area=0.1).market.stock
+    in_a_plan = (stock.stems * stock.carbon).sum() / (stock.trees["stems"] @ stock.trees["stem_m3"])
     per_stem_volume = (chapter["carbon"] / chapter["volumes"])[0]
-    np.testing.assert_allclose(WHOLE_STEM * per_stem_volume, carbon_per_volume(spruce))
+    np.testing.assert_allclose(per_stem_volume, in_a_plan)
 
 
 def test_no_interest_is_refused_with_a_rate_to_type():

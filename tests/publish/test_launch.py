@@ -25,7 +25,7 @@ V1 = Path(__file__).parents[1] / "coursework_v1"
 ROOT = Path(__file__).parents[2]
 # What the notebooks use of the packages in googlecolab/backend-info.
 IN_COLAB = {"charset-normalizer", "cloudpickle", "cycler", "distributed", "ipython", "matplotlib", "numpy"}
-IN_COLAB |= {"jinja2", "openpyxl", "pandas", "pillow", "pyyaml", "scipy", "sympy", "tqdm"}
+IN_COLAB |= {"jinja2", "openpyxl", "pandas", "pillow", "psutil", "pyyaml", "scipy", "sympy", "tqdm"}
 
 
 @pytest.fixture
