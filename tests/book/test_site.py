@@ -81,10 +81,9 @@ def visit(browser, address):
         problems.append(f"leaves the site: {route.request.url}")
         route.abort()
 
-    def open_page(name, width=1280, theme="light"):
+    def open_page(name, width=1280):
         page = context.new_page()
         page.set_viewport_size({"width": width, "height": 900})
-        page.emulate_media(color_scheme=theme)
         page.on("console", lambda message: message.type == "error" and problems.append(message.text))
         page.on("pageerror", lambda error: problems.append(str(error)))
         page.on(
@@ -109,11 +108,24 @@ def prose(page, within):
     )
 
 
-@pytest.mark.parametrize("theme", ["light", "dark"])
+def serious_faults(page, theme, **options):
+    """What axe finds in the article, once the reader's system has changed to that `theme`."""
+    page.emulate_media(color_scheme=theme)
+    expect(page.locator("html")).to_have_attribute("data-theme", theme)
+    page.wait_for_timeout(500)
+    options |= {"preload": False, "resultTypes": ["violations"]}
+    found = Axe().run(page, context="article.bd-article", options=options).response
+    return [
+        (violation["id"], node["html"][:120], node["failureSummary"][:220])
+        for violation in found["violations"]
+        for node in violation["nodes"][:3]
+        if violation["impact"] in ("serious", "critical")
+    ]
+
+
 @pytest.mark.parametrize("name", PAGES)
-def test_page_is_typeset_accessible_and_fits_a_phone(visit, name, theme):
-    page = visit(f"{name}.html", width=390, theme=theme)
-    assert page.evaluate("document.documentElement.dataset.theme") == theme
+def test_page_is_typeset_accessible_and_fits_a_phone(visit, name):
+    page = visit(f"{name}.html", width=390)
     page.evaluate("document.querySelectorAll('article details').forEach(node => node.open = true)")
     assert page.locator("article .math:not(:has(mjx-container)), mjx-merror, [data-mjx-error]").count() == 0
     assert not re.findall(r"\\[a-zA-Z(\[]{3,}|\$[^$\n]{1,40}\$|```", prose(page, "article.bd-article"))
@@ -126,19 +138,9 @@ def test_page_is_typeset_accessible_and_fits_a_phone(visit, name, theme):
         "document.querySelectorAll('article tbody tr:nth-child(n+12)').forEach(row => row.remove())"
     )
     page.evaluate("dispatchEvent(new Event('resize'))")  # the theme makes code that overflows focusable
-    page.wait_for_timeout(500)
-    found = (
-        Axe()
-        .run(page, context="article.bd-article", options={"preload": False, "resultTypes": ["violations"]})
-        .response
-    )
-    serious = [
-        (violation["id"], node["html"][:120], node["failureSummary"][:220])
-        for violation in found["violations"]
-        for node in violation["nodes"][:3]
-        if violation["impact"] in ("serious", "critical")
-    ]
-    assert not serious
+    assert not serious_faults(page, "light")
+    # A theme changes only the colours.
+    assert not serious_faults(page, "dark", runOnly=["color-contrast", "link-in-text-block"])
 
 
 class Links(HTMLParser):
