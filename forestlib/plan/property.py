@@ -56,6 +56,7 @@ def plan_property(
         names = list(forest.reading.trees["stand"].dropna().unique())
         areas, left_out = _areas(forest, names)
         neighbours = [] if terms.neighbours is None else read_neighbours(terms.neighbours, names)
+        carbon_from = terms.target_period(forest.terms.plan_year)
         progress.report("Fitting growth")
         planner = _planner(forest, areas, names, terms, parameters)
 
@@ -70,7 +71,6 @@ def plan_property(
         pairs = tuple(
             (numbers[one], numbers[other]) for one, other in neighbours if {one, other} <= numbers.keys()
         )
-        carbon_from = terms.target_period(forest.terms.plan_year)
         targets = Targets(terms.flow_tolerance, terms.ending_stock, terms.carbon_target, carbon_from, pairs)
         candidates = Candidates.of_stands([each.candidates for each in options.values()])
         selection = select(candidates, targets, terms.gap, terms.time_limit)

@@ -10,7 +10,6 @@ from forestlib import progress
 from forestlib.estate.growth import CO2_PER_CARBON
 from forestlib.mixed.scheduling import Selection, Targets, select
 from forestlib.mixed.simulation import Prescription
-from forestlib.plan import figures
 from forestlib.plan.buyer import find_buyer
 from forestlib.plan.candidates import StandPlanner
 from forestlib.plan.intervals import by_plot, cruise_intervals
@@ -34,7 +33,7 @@ def write_property_report(template: str, whole: PropertyPlan) -> Report:
         average = planner.forest.stand(planner.curve.top, planner.curve)
         growth, market = grow_and_appraise(find_buyer(average, planner.terms, planner.prices), planner.growth)
         parts = ManagementPlan(average, growth, market, planner.rules).for_templates()
-        return parts | {"whole": whole, "sums": PropertyFindings(whole), "draw": figures}
+        return parts | {"whole": whole, "sums": PropertyFindings(whole)}
 
     return write_report(template, whole.planner.terms.shown_in, given)
 

@@ -12,6 +12,7 @@ from forestlib.checks import Floats, InputError
 from forestlib.fitting.mixed.competition import species_names, standing
 from forestlib.fitting.mixed.structure import even_agedness
 from forestlib.inputs.inventory import Inventory, Reading
+from forestlib.inputs.stand_names import find_stand
 from forestlib.mixed.products import PULP_TOP
 from forestlib.mixed.timber import VolumeCurve, fit_volumes
 from forestlib.papers import bollandsas2008, simulated
@@ -61,8 +62,10 @@ class Stand:
     @property
     def greatest_shares(self) -> pd.Series:
         """As `shares`; for one of a file's stands, each species' greatest share in any of them."""
+        if self.terms.stand is None:
+            return self.shares
         trees = standing(self.everything)
-        if self.terms.stand is None or "stand" not in trees or trees["stand"].nunique() < 2:
+        if "stand" not in trees or trees["stand"].nunique() < 2:
             return self.shares
         areas = (trees["stems"] * trees["dbh_cm"] ** 2).groupby([trees["stand"], trees["species"]]).sum()
         shares = areas / areas.groupby("stand").transform("sum")
@@ -243,10 +246,7 @@ def _choose(wanted: str, parts: list[str]) -> str:
             f"stand is {wanted!r}, but the file has no column of stands or plots with a usual name. Name it "
             'with columns, as in {"stand": "Unit"}.'
         )
-    alike = [part for part in parts if species_key(part) == species_key(wanted)]
-    if not alike:
-        raise InputError(f"stand names {wanted!r}, which is not there. Choose from {listing(parts, 40)}.")
-    return wanted if wanted in alike else alike[0]
+    return find_stand(wanted, parts, "stand")
 
 
 def _with_sizes(trees: pd.DataFrame, curve: VolumeCurve) -> pd.DataFrame:
